@@ -1,0 +1,33 @@
+"""Real-time sound-source localization.
+
+The names in `__all__` are the supported Python interface; every submodule is internal.
+They load on first use, so that a subscriber never pays for importing Numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rtloc.errors import InputError, RtlocError
+    from rtloc.localizer import Localizer
+    from rtloc.messages import Result, Source
+    from rtloc.settings import Region, Sector, Settings
+
+__all__ = ["InputError", "Localizer", "Region", "Result", "RtlocError", "Sector", "Settings", "Source"]
+
+_HOMES = {
+    "InputError": "errors",
+    "Localizer": "localizer",
+    "Region": "settings",
+    "Result": "messages",
+    "RtlocError": "errors",
+    "Sector": "settings",
+    "Settings": "settings",
+    "Source": "messages",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rtloc' has no attribute {name!r}")
+    return getattr(import_module(f"rtloc.{_HOMES[name]}"), name)

@@ -1,0 +1,3 @@
+from rtloc.cli.main import main
+
+main()

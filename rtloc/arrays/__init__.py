@@ -1,0 +1,1 @@
+"""Where the microphones are, and how the board sits in the world."""

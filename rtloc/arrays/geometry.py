@@ -1,0 +1,19 @@
+"""A microphone array."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtloc.settings import Mount
+
+
+@dataclass(frozen=True, eq=False)
+class Array:
+    """Microphone positions in the array's own frame, where +z points out of a flat board toward the sound."""
+
+    name: str
+    positions_m: np.ndarray  # (microphones, 3)
+    mount: Mount = "flat"
+    channels: tuple[int, ...] | None = None  # each microphone's input channel, from 1, where the board has extra ones
+    device_names: tuple[str, ...] = ()  # parts of the name under which the board appears as an input
+    sample_rate_hz: int = 48000

@@ -1,0 +1,1 @@
+"""The `rtloc` command: one module for each subcommand."""

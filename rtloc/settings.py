@@ -1,0 +1,57 @@
+"""The settings of a localizer, with their limits."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+Mount = Literal["upright", "flat", "ceiling"]
+MethodName = Literal["srp-sbl", "srp-phat", "m-sbl", "srp-somp"]
+Preset = Literal["default", "paper"]
+
+Azimuth = Annotated[float, Meta(ge=-180, le=180)]
+Elevation = Annotated[float, Meta(ge=-90, le=90)]
+Turn = Annotated[float, Meta(ge=-360, le=360)]
+Metres = Annotated[float, Meta(ge=-1000, le=1000)]
+Hertz = Annotated[float, Meta(ge=0, le=96000)]
+ChannelNumber = Annotated[int, Meta(ge=1, le=1024)]
+
+
+class Sector(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Directions in the world frame. Azimuth runs upward from its first value, through 180 if need be."""
+
+    azimuth_deg: tuple[Azimuth, Azimuth] = (-180.0, 180.0)
+    elevation_deg: tuple[Elevation, Elevation] = (-90.0, 90.0)
+
+
+class Region(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A box in the world frame, measured from the array's origin, searched with the near-field model."""
+
+    x_m: tuple[Metres, Metres]
+    y_m: tuple[Metres, Metres]
+    z_m: tuple[Metres, Metres]
+    step_m: Annotated[float, Meta(ge=0.001, le=100)] = 0.05
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Everything that decides which results a piece of audio gives."""
+
+    array: str = "uma16"  # a built-in name or a geometry file
+    array_id: str | None = None  # by default the array's name
+    channels: tuple[ChannelNumber, ...] | None = None  # the input channel of each microphone
+    masked_channels: tuple[ChannelNumber, ...] = ()  # input channels never to use
+    mount: Mount | None = None  # by default the array's own
+    mirrored: bool = False  # negate the array's x before mounting it
+    yaw_deg: Turn = 0.0
+    pitch_deg: Turn = 0.0
+    roll_deg: Turn = 0.0
+    speed_of_sound_m_s: Annotated[float, Meta(ge=100, le=6000)] = 343.0
+    method: MethodName = "srp-sbl"
+    preset: Preset = "default"
+    sensitivity: Annotated[float, Meta(ge=0, le=1)] = 0.5
+    band_hz: tuple[Hertz, Hertz] = (300.0, 8000.0)
+    window_s: Annotated[float, Meta(ge=0.05, le=30)] = 0.7
+    results_per_s: Annotated[float, Meta(ge=1, le=90)] = 10.0
+    exclude: tuple[Sector, ...] = ()
+    learn_background: bool = False
+    region: Region | None = None

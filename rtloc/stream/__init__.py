@@ -1,0 +1,1 @@
+"""The ZeroMQ stream: its publisher, its subscriber and what feeds on it."""
