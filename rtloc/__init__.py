@@ -10,10 +10,23 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rtloc.errors import InputError, RtlocError
     from rtloc.localizer import Localizer
-    from rtloc.messages import Result, Source
+    from rtloc.messages import Result, Source, Status
     from rtloc.settings import Region, Sector, Settings
+    from rtloc.stream.subscriber import Subscription, subscribe
 
-__all__ = ["InputError", "Localizer", "Region", "Result", "RtlocError", "Sector", "Settings", "Source"]
+__all__ = [
+    "InputError",
+    "Localizer",
+    "Region",
+    "Result",
+    "RtlocError",
+    "Sector",
+    "Settings",
+    "Source",
+    "Status",
+    "Subscription",
+    "subscribe",
+]
 
 _HOMES = {
     "InputError": "errors",
@@ -24,6 +37,9 @@ _HOMES = {
     "Sector": "settings",
     "Settings": "settings",
     "Source": "messages",
+    "Status": "messages",
+    "Subscription": "stream.subscriber",
+    "subscribe": "stream.subscriber",
 }
 
 

@@ -1,0 +1,144 @@
+"""Print results on standard output as a table, JSON lines or CSV."""
+
+import csv
+import io
+import sys
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from rtloc.messages import Message, Result, Source
+
+format_option = click.option(
+    "--format",
+    "output_format",
+    type=click.Choice(["table", "jsonl", "csv"]),
+    default="table",
+    show_default=True,
+    help="A table to read, one JSON message a line, or a row for each source.",
+)
+
+SOURCE_HEADINGS = ("id", "azimuth", "elevation", "confidence", "level dBFS", "age s")
+
+
+def printable(text: str) -> str:
+    """`text` with its control characters spelled out, so that a name cannot steer a terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def source_cells(source: "Source") -> list[str]:
+    """A source as people read it, under `SOURCE_HEADINGS`, followed by its position if it has one."""
+    cells = [
+        str(source.id),
+        f"{source.azimuth_deg:z.1f}",
+        f"{source.elevation_deg:z.1f}",
+        f"{source.confidence:.2f}",
+        f"{source.level_dbfs:.1f}",
+        f"{source.age_s:.1f}",
+    ]
+    if source.position_m:
+        cells.append("at ({:z.2f}, {:z.2f}, {:z.2f}) m".format(*source.position_m))
+    return cells
+
+
+class Printer:
+    """Prints each result at once, so that a pipe's reader never waits for a buffer to fill.
+
+    `files` names all the recordings of a batch. If there are several, each result is marked with its `file`.
+    """
+
+    def __init__(self, files: Sequence[str] = ()) -> None:
+        self._files = files if len(files) > 1 else ()
+        self._started = False
+
+    def show(self, result: "Result", file: str = "") -> None:
+        raise NotImplementedError
+
+
+class JsonLines(Printer):
+    def show(self, result: "Message", file: str = "") -> None:
+        from rtloc.stream.wire import payload_of
+
+        payload = payload_of(result)
+        if self._files:
+            import json
+
+            payload = payload[:-1] + f',"file":{json.dumps(file)}}}'.encode()
+        _write(payload + b"\n")
+
+
+class Csv(Printer):
+    """A row for each source. A result without sources has one row too, so that silence differs from a gap."""
+
+    _COLUMNS = (
+        *("array_id", "seq", "time_unix_s", "stream_time_s", "id", "azimuth_deg", "elevation_deg"),
+        *("direction_x", "direction_y", "direction_z", "confidence", "level_dbfs", "age_s"),
+        *("position_x_m", "position_y_m", "position_z_m"),
+    )
+
+    def show(self, result: "Result", file: str = "") -> None:
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        columns = ("file", *self._COLUMNS) if self._files else self._COLUMNS
+        if not self._started:
+            self._started = True
+            # Excel needs a byte-order mark to read UTF-8, and other programs trip on one: so only where it matters.
+            if not "".join([result.array_id, *self._files]).isascii():
+                text.write("\ufeff")
+            writer.writerow(columns)
+        names = [file, result.array_id] if self._files else [result.array_id]
+        start = [*map(self._text, names), str(result.seq), f"{result.time_unix_s:.3f}", f"{result.stream_time_s:.3f}"]
+        for row in [start + self._numbers(source) for source in result.sources] or [start]:
+            writer.writerow(row + [""] * (len(columns) - len(row)))
+        _write(text.getvalue().encode())
+
+    @staticmethod
+    def _text(name: str) -> str:
+        """A spreadsheet would run a cell that starts like a formula."""
+        name = printable(name)
+        return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+    @staticmethod
+    def _numbers(source: "Source") -> list[str]:
+        return [
+            str(source.id),
+            *(f"{angle:z.2f}" for angle in (source.azimuth_deg, source.elevation_deg)),
+            *(f"{part:z.4f}" for part in source.direction),
+            f"{source.confidence:.3f}",
+            f"{source.level_dbfs:.1f}",
+            f"{source.age_s:.2f}",
+            *(f"{part:z.3f}" for part in source.position_m or ()),
+        ]
+
+
+class Table(Printer):
+    """Aligned columns that scroll, with a heading for each file."""
+
+    _file = ""
+
+    def show(self, result: "Result", file: str = "") -> None:
+        lines = []
+        if not self._started or file != self._file:
+            if self._files:
+                lines += ["", printable(file)] if self._started else [printable(file)]
+            lines.append(self._line("array", "time s", SOURCE_HEADINGS))
+            self._started, self._file = True, file
+        for cells in [source_cells(source) for source in result.sources] or [["-"]]:
+            lines.append(self._line(printable(result.array_id), f"{result.stream_time_s:.2f}", cells))
+        _write("\n".join([*lines, ""]).encode(sys.stdout.encoding, "backslashreplace"))
+
+    @staticmethod
+    def _line(array: str, time: str, cells: Sequence[str]) -> str:
+        widths = (4, 8, 10, 11, 11, 7, 0)
+        return " ".join([f"{array:12} {time:>8}", *map(str.rjust, cells, widths)])
+
+
+def make_printer(output_format: str, files: Sequence[str] = ()) -> Printer:
+    return {"table": Table, "jsonl": JsonLines, "csv": Csv}[output_format](files)
+
+
+def _write(data: bytes) -> None:
+    sys.stdout.buffer.write(data)
+    sys.stdout.buffer.flush()

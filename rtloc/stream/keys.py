@@ -1,0 +1,117 @@
+"""CURVE keys on disk.
+
+A daemon's folder holds its own pair in server.key, and each allowed client's public key in clients/NAME.pub.
+A client needs one file: its own pair with the daemon's public key.
+"""
+
+import logging
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Literal, TypeVar
+
+import msgspec
+import zmq
+
+from rtloc.errors import InputError
+from rtloc.text import read_text
+
+log = logging.getLogger("rtloc")
+
+Z85 = Annotated[str, msgspec.Meta(pattern=r"^[0-9a-zA-Z.:+=^!/*?&<>()\[\]{}@%$#-]{40}\Z")]
+
+
+class PublicKey(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    version: Literal[1]
+    public_key: Z85
+
+
+class ServerKey(PublicKey, frozen=True, kw_only=True):
+    secret_key: Z85
+
+
+class ClientKey(PublicKey, frozen=True, kw_only=True):
+    secret_key: Z85
+    server_key: Z85
+
+
+Key = TypeVar("Key", bound=PublicKey)
+_DESCRIPTIONS = {PublicKey: "a client's public key", ServerKey: "a daemon's key", ClientKey: "a client's key"}
+
+
+def read_key(path: Path, kind: type[Key]) -> Key:
+    text = read_text(path)
+    try:
+        key = msgspec.convert(tomllib.loads(text), kind)
+        if (
+            isinstance(key, ServerKey | ClientKey)
+            and zmq.curve_public(key.secret_key.encode()) != key.public_key.encode()
+        ):
+            raise ValueError("its public and secret keys are not a pair")
+    except (ValueError, zmq.ZMQError) as error:
+        raise InputError(f"{path} is not {_DESCRIPTIONS[kind]} from `rtloc keys`: {error}") from None
+    return key
+
+
+def server_key(folder: Path) -> ServerKey:
+    if not os.path.lexists(folder / "server.key") and (os.access(folder, os.X_OK) or not os.path.lexists(folder)):
+        raise InputError(f"{folder} holds no server.key; `rtloc keys add FOLDER NAME` makes it, with a first client")
+    return read_key(folder / "server.key", ServerKey)
+
+
+def allowed_clients(folder: Path) -> dict[str, str]:
+    """Each client's public key, by name. A damaged file locks out only its own client."""
+    clients = {}
+    for path in sorted((folder / "clients").glob("*.pub")):
+        try:
+            clients[path.stem] = read_key(path, PublicKey).public_key
+        except InputError as error:
+            log.warning("%s", error)
+    return clients
+
+
+def add_client(folder: Path, name: str, key_file: Path) -> None:
+    """Allow a new client and write its `key_file`. The first one also makes the daemon's keys."""
+    listed = _listing(folder, name)
+    for path in (listed, key_file):
+        if os.path.lexists(path):
+            raise InputError(f"{path} exists already, and keys are never overwritten")
+    try:
+        listed.parent.mkdir(parents=True, exist_ok=True)
+        if not os.path.lexists(folder / "server.key"):
+            _write(folder / "server.key", ServerKey(version=1, **_new_pair()))
+        client = ClientKey(version=1, server_key=server_key(folder).public_key, **_new_pair())
+        _write(key_file, client)
+        _write(listed, PublicKey(version=1, public_key=client.public_key))
+    except OSError as error:
+        raise InputError(f"cannot write {error.filename or folder}: {error.strerror}") from None
+
+
+def remove_client(folder: Path, name: str) -> None:
+    try:
+        _listing(folder, name).unlink()
+    except FileNotFoundError:
+        known = ", ".join(allowed_clients(folder)) or "none"
+        raise InputError(f"{folder} has no client named {name}; it has: {known}") from None
+    except OSError as error:
+        raise InputError(f"cannot remove {error.filename}: {error.strerror}") from None
+
+
+def _listing(folder: Path, name: str) -> Path:
+    if not re.fullmatch(r"\w[\w.-]{0,63}", name):
+        raise InputError(f"{name!r} cannot name a client: use up to 64 letters, digits, dots, dashes and underscores")
+    return folder / "clients" / f"{name}.pub"
+
+
+def _new_pair() -> dict[str, str]:
+    public, secret = zmq.curve_keypair()
+    return {"public_key": public.decode(), "secret_key": secret.decode()}
+
+
+def _write(path: Path, key: PublicKey) -> None:
+    """Write a new TOML file. A secret is its owner's alone from the start."""
+    mode = 0o644 if type(key) is PublicKey else 0o600
+    with open(path, "x", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+        file.write(f"# rtloc: {_DESCRIPTIONS[type(key)]}\n")
+        file.writelines(f"{field} = {value!r}\n" for field, value in msgspec.structs.asdict(key).items())

@@ -1,0 +1,73 @@
+"""`rtloc.subscribe`: a daemon's results as a Python iterator."""
+
+import time
+import weakref
+from collections.abc import Sequence
+from os import PathLike
+from typing import Self
+
+from rtloc.messages import Result
+from rtloc.stream.link import Daemon
+from rtloc.stream.receiver import KeyFile, Receiver
+
+
+class Subscription:
+    """An endless iterator of results, made by `subscribe`. Use it from one thread at a time."""
+
+    def __init__(self, receiver: Receiver, timeout_s: float | None) -> None:
+        self._receiver, self._timeout_s = receiver, timeout_s
+        self._close = weakref.finalize(self, receiver.close)  # a `for` loop that breaks never calls `close`
+
+    @property
+    def daemons(self) -> tuple[Daemon, ...]:
+        """What is known of the daemon at each endpoint, as of the last result or timeout."""
+        return self._receiver.daemons
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Result:
+        started = time.monotonic()
+        while True:
+            left_s = None if self._timeout_s is None else self._timeout_s - (time.monotonic() - started)
+            message = self._receiver.receive(left_s)
+            if isinstance(message, Result):
+                return message
+            if message is None:
+                causes = "; ".join(f"{daemon.endpoint}: {_cause(daemon)}" for daemon in self.daemons)
+                raise TimeoutError(f"no result for {self._timeout_s:g} s ({causes})")
+
+    def close(self) -> None:
+        self._close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def subscribe(
+    *endpoints: str,
+    newest: bool = False,
+    timeout_s: float | None = None,
+    key: KeyFile | Sequence[KeyFile] = (),
+) -> Subscription:
+    """Iterate over the results of the daemons at `endpoints`, by default the one on this machine.
+
+    It waits for a daemon that is not there yet, carries on when one restarts and passes over malformed messages.
+    All that, and each gap, is logged to the logger "rtloc" and counted in `Subscription.daemons`.
+
+    newest: skip to each daemon's newest result, for a loop that may be slower than the daemon.
+    timeout_s: raise TimeoutError, with the cause, after this long without a result. A quiet room still gives
+        results, with no sources. The subscription stays usable.
+    key: a client's key file from `rtloc keys add`, or a list with one for each endpoint.
+    """
+    keys = [key] if isinstance(key, str | PathLike) else key or ()
+    return Subscription(Receiver(endpoints, ["doa"], newest=newest, keys=keys), timeout_s)
+
+
+def _cause(daemon: Daemon) -> str:
+    if daemon.problem:
+        return daemon.problem
+    return f"the daemon is {daemon.status.state}" if daemon.alive and daemon.status else "no daemon answers"
