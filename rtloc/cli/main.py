@@ -1,11 +1,17 @@
 """The entry point: finds the subcommand and turns failures into messages and exit statuses."""
 
+import io
+import logging
+import os
 import sys
+from contextlib import suppress
 from importlib import import_module
+from typing import Any
 
 import click
 
 from rtloc.errors import InputError, RtlocError
+from rtloc.text import printable
 
 # Each is the module `rtloc.cli.<name>`, which defines `command` and imports anything heavy only when it runs.
 COMMANDS = [
@@ -32,6 +38,19 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return import_module(f"rtloc.cli.{cmd_name.replace('-', '_')}").command if cmd_name in COMMANDS else None
 
+    def invoke(self, ctx: click.Context) -> Any:
+        """Ctrl-C and a reader that has had enough, such as `head`, are ordinary ways to stop."""
+        try:
+            result = super().invoke(ctx)
+            sys.stdout.flush()
+            return result
+        except KeyboardInterrupt:
+            return None
+        except BrokenPipeError:
+            # Python flushes standard output once more as it exits, and would complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return None
+
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="rtloc")
@@ -39,9 +58,23 @@ def _rtloc() -> None:
     """Find the directions of sounds with a microphone array. To see it work with no hardware: rtloc demo"""
 
 
+class _StandardError(logging.Handler):
+    """Looks `sys.stderr` up for each line, so that a live display can put the line above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        label = "warning: " if record.levelno == logging.WARNING else ""
+        with suppress(OSError):
+            print(f"rtloc: {label}{printable(self.format(record))}", file=sys.stderr, flush=True)
+
+
 def main() -> None:
+    log = logging.getLogger("rtloc")
+    log.addHandler(_StandardError())
+    log.setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell must not end the run
     try:
         _rtloc(prog_name="rtloc")
     except RtlocError as error:
-        click.echo(f"rtloc: {error}", err=True)
+        log.error("%s", error)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,146 @@
+"""The flags that several commands share."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+
+from rtloc.settings import MethodName, Mount, Preset, Settings
+
+Command = Callable[..., Any]
+
+_DEFAULTS = Settings()
+_MOST_CHANNELS_IN_A_RANGE = 1024
+
+
+class Numbers(click.ParamType):
+    """So many numbers with commas between them."""
+
+    name = "numbers"
+
+    def __init__(self, *counts: int, example: str) -> None:
+        self._counts, self._example = counts, example
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[float, ...]:
+        try:
+            numbers = tuple(float(part) for part in value.split(","))
+        except ValueError:
+            numbers = ()
+        if len(numbers) not in self._counts or not all(abs(number) < float("inf") for number in numbers):
+            counts = " or ".join(map(str, self._counts))
+            self.fail(f"expected {counts} numbers with commas between them, like {self._example}, not {value!r}")
+        return numbers
+
+
+class _Channels(click.ParamType):
+    """Channel numbers and ranges: 1,3,5-8."""
+
+    name = "list"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[int, ...]:
+        channels: list[int] = []
+        for part in value.split(","):
+            ends = [end.strip() for end in part.split("-")]
+            if len(ends) > 2 or not all(end.isdecimal() for end in ends):
+                self.fail(f"expected channel numbers like 2,3,4,5 or 2-5, not {value!r}")
+            first, last = int(ends[0]), int(ends[-1])
+            if min(first, last) == 0:
+                self.fail("channels are counted from 1")
+            if abs(last - first) >= _MOST_CHANNELS_IN_A_RANGE:
+                self.fail(f"{part} is more than {_MOST_CHANNELS_IN_A_RANGE} channels")
+            step = 1 if last >= first else -1
+            channels += range(first, last + step, step)
+        return tuple(channels)
+
+
+def _sectors(ctx: click.Context, param: click.Parameter, sectors: tuple[tuple[float, ...], ...]) -> list[dict] | None:
+    return [{"azimuth_deg": ends[:2], "elevation_deg": ends[2:] or (-90, 90)} for ends in sectors] or None
+
+
+def _region(ctx: click.Context, param: click.Parameter, ends: tuple[float, ...] | None) -> dict | None:
+    if ends is None:
+        return None
+    return {"x_m": ends[0:2], "y_m": ends[2:4], "z_m": ends[4:6]} | ({"step_m": ends[6]} if ends[6:] else {})
+
+
+def _setting(flag: str, name: str, text: str, **details: Any) -> tuple[str, Callable[[Command], Command]]:
+    """A flag that is None unless given, so that it overrides the configuration file only then."""
+    default = getattr(_DEFAULTS, name)
+    if default and not isinstance(default, bool):
+        shown = [f"{part:g}" if isinstance(part, float) else part for part in _parts(default)]
+        text += f"  [default: {','.join(shown)}]"
+    return name, click.option(
+        flag, name, help=text, **({} if details.get("multiple") else {"default": None}), **details
+    )
+
+
+def _parts(value: Any) -> tuple:
+    return value if isinstance(value, tuple) else (value,)
+
+
+_SETTINGS = dict(
+    [
+        _setting("--array", "array", "A built-in array, or a geometry file.", metavar="NAME|FILE"),
+        _setting("--array-id", "array_id", "The array's name in the results.", metavar="TEXT"),
+        _setting("--channels", "channels", "Each microphone's input channel, from 1: 2,3,4,5.", type=_Channels()),
+        _setting("--mask", "masked_channels", "Input channels never to use.", type=_Channels()),
+        _setting("--mount", "mount", "How the board sits; by default as its profile says.",
+                 type=click.Choice(get_args(Mount))),
+        _setting("--mirrored/--no-mirrored", "mirrored", "Swap the array's left and right."),
+        _setting("--yaw", "yaw_deg", "How far the board is turned to the left.", type=float, metavar="DEG"),
+        _setting("--pitch", "pitch_deg", "How far it is tilted down.", type=float, metavar="DEG"),
+        _setting("--roll", "roll_deg", "How far it is rolled to the right.", type=float, metavar="DEG"),
+        _setting("--speed-of-sound", "speed_of_sound_m_s", "In metres a second.", type=float, metavar="M/S"),
+        _setting("--method", "method", "The localization method.", type=click.Choice(get_args(MethodName))),
+        _setting("--preset", "preset", "'paper' is the published method, with none of rtloc's additions.",
+                 type=click.Choice(get_args(Preset))),
+        _setting("--sensitivity", "sensitivity", "Higher reports weaker and briefer sounds, and more phantoms.",
+                 type=float, metavar="0..1"),
+        _setting("--band", "band_hz", "The frequencies to use, in hertz.",
+                 type=Numbers(2, example="300,8000"), metavar="LOW,HIGH"),
+        _setting("--window", "window_s", "How much past audio a result rests on.", type=float, metavar="SECONDS"),
+        _setting("--results-per-s", "results_per_s", "How many results a second, at least.", type=float, metavar="N"),
+        _setting("--exclude", "exclude", "A sector never to report, in degrees. May be repeated.", multiple=True,
+                 type=Numbers(2, 4, example="-30,30"), metavar="AZ,AZ[,EL,EL]", callback=_sectors),
+        _setting("--learn-background/--no-learn-background", "learn_background",
+                 "Ignore sounds that stay steady for several seconds."),
+        _setting("--region", "region", "Search this box, in metres, in the near field, and report positions.",
+                 type=Numbers(6, 7, example="0.2,1,-0.5,0.5,-0.5,0.5"), metavar="X,X,Y,Y,Z,Z[,STEP]", callback=_region),
+    ]
+)  # fmt: skip
+
+
+def localizer_options(command: Command) -> Command:
+    """Add --config and the localizer's flags.
+
+    The command receives `config_path` and `localizer_flags`, for
+    `load_config(config_path, {"localizer": localizer_flags})`.
+    """
+
+    @wraps(command)
+    def gathered(*args: Any, **flags: Any) -> Any:
+        return command(*args, localizer_flags={name: flags.pop(name) for name in _SETTINGS}, **flags)
+
+    for option in reversed(_SETTINGS.values()):
+        gathered = option(gathered)  # type: ignore[assignment]
+    text = "A TOML file of settings. Flags override it."
+    return click.option("--config", "config_path", type=Path, metavar="FILE", help=text)(gathered)
+
+
+def raw_options(command: Command) -> Command:
+    """Add the flags that describe a recording without a header. The command receives `raw`, for `open_recording`."""
+
+    @click.option("--raw-format", metavar="NAME", help="The samples of raw PCM: s16le, s24le, s32le, f32le...")
+    @click.option("--raw-channels", type=int, metavar="N", help="The channels of raw PCM.  [default: 16]")
+    @click.option("--raw-rate", type=int, metavar="HZ", help="The sample rate of raw PCM or .npy.  [default: 48000]")
+    @wraps(command)
+    def gathered(
+        *args: Any, raw_format: str | None, raw_channels: int | None, raw_rate: int | None, **flags: Any
+    ) -> Any:
+        from rtloc.audio.files import RawFormat
+
+        return command(*args, raw=RawFormat(raw_format, raw_channels, raw_rate), **flags)
+
+    return gathered

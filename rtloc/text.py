@@ -1,0 +1,61 @@
+"""Read the text files that people write, whatever saved them, and show their words safely."""
+
+import codecs
+import difflib
+from collections.abc import Iterable
+from pathlib import Path
+
+from rtloc.errors import InputError
+
+MOST_BYTES = 1 << 20
+
+# UTF-32 goes first, because its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_text(path: Path | str) -> str:
+    """The file's text, with "\\n" for every kind of line end.
+
+    Bytes of a legacy code page become U+FFFD, since the page cannot be known. They do no harm in a comment or a
+    title, and a reader that finds one in a value that it needs can refuse that value by name.
+    """
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > MOST_BYTES:
+        raise InputError(f"{path} is over {MOST_BYTES >> 20} MB, too large to be the text file that is expected here")
+    text = data.decode(_encoding_of(data), errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+
+
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 shows itself by the zero in every second byte of ASCII text.
+    even, odd = data[0::2].count(0), data[1::2].count(0)
+    if abs(even - odd) > len(data) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def printable(text: str) -> str:
+    """`text` with its control characters, but for line ends, spelled out, so that it cannot steer a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def closest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that `word` is most likely a misspelling or the beginning of."""
+    word, choices = word.lower(), list(choices)
+    begun = [choice for choice in choices if len(word) > 2 and choice.startswith(word)]
+    matches = difflib.get_close_matches(word, begun or choices, n=1, cutoff=0 if begun else 0.65)
+    return matches[0] if matches else None
