@@ -1,0 +1,35 @@
+"""Filtering by FFT."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+
+def fft_size(length: int) -> int:
+    """A length of at least `length` that transforms quickly."""
+    return min(factor << (-(-length // factor) - 1).bit_length() for factor in (1, 3, 5, 9))
+
+
+def shaped(signal: np.ndarray, rate_hz: int, gain: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """`signal` through the filter whose response at each frequency in hertz is `gain`."""
+    size = fft_size(len(signal) + rate_hz // 20)
+    return np.fft.irfft(np.fft.rfft(signal, size) * gain(np.fft.rfftfreq(size, 1 / rate_hz)), size)[: len(signal)]
+
+
+def band(hertz: np.ndarray, low_hz: float, high_hz: float, order: int = 4) -> np.ndarray:
+    """The gain of a Butterworth band-pass filter."""
+    return ((1 + (low_hz / np.maximum(hertz, 1e-3)) ** (2 * order)) * (1 + (hertz / high_hz) ** (2 * order))) ** -0.5
+
+
+def convolve(signal: np.ndarray, responses: np.ndarray) -> np.ndarray:
+    """`signal` through each row of `responses`, in full, as float32 shaped (frames, responses)."""
+    length = len(signal) + responses.shape[1] - 1
+    size = fft_size(length)
+    spectrum = np.fft.rfft(signal.astype(np.float32), size)
+    rows = [np.fft.irfft(spectrum * np.fft.rfft(row.astype(np.float32), size), size)[:length] for row in responses]
+    return np.stack(rows, axis=1)
+
+
+def normalised(signal: np.ndarray) -> np.ndarray:
+    """`signal` with a mean square of 1, unless it is silent."""
+    return signal / (np.sqrt(np.mean(np.square(signal, dtype=float))) or 1.0)
