@@ -1,8 +1,12 @@
-"""What rtloc reports. Each `Message` is the JSON payload of the topic that its `type` names."""
+"""What rtloc reports. Each `Message` is the JSON payload of the topic that its `type` names.
 
-from typing import Literal
+The docstrings and descriptions here are published, as the JSON Schema that `rtloc schema` prints.
+"""
+
+from typing import Annotated, Literal
 
 import msgspec
+from msgspec import Meta
 
 VERSION = 1
 SILENCE_DBFS = -200.0  # stands for minus infinity, since every number in a message is finite
@@ -10,55 +14,61 @@ SILENCE_DBFS = -200.0  # stands for minus infinity, since every number in a mess
 Vector = tuple[float, float, float]
 Health = Literal["ok", "dead", "stuck", "hissing", "duplicate", "masked"]
 State = Literal["starting", "waiting_for_device", "running", "stopping"]
+StreamTime = Annotated[float, Meta(description="Where in the audio the newest sample used is.")]
+
+
+def _within(least: float, most: float, description: str) -> Meta:
+    """Limits for the schema alone: a subscriber must not lose a result over a rounding error."""
+    return Meta(description=description, extra_json_schema={"minimum": least, "maximum": most})
 
 
 class Source(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     """One sound source, in the world frame."""
 
-    id: int
-    azimuth_deg: float
-    elevation_deg: float
-    direction: Vector
-    confidence: float
-    level_dbfs: float
-    age_s: float
-    position_m: Vector | None = None
+    id: Annotated[int, Meta(description="Stays with the source while it is tracked. Starts again with the daemon.")]
+    azimuth_deg: Annotated[float, _within(-180, 180, "atan2(y, x): it grows to the left.")]
+    elevation_deg: Annotated[float, _within(-90, 90, "asin(z): it grows upward.")]
+    direction: Annotated[Vector, Meta(description="The unit vector [x, y, z] toward the source.")]
+    confidence: Annotated[float, _within(0, 1, "From 0 to 1: higher values are right more often.")]
+    level_dbfs: Annotated[float, Meta(description="This source's own level at the microphones.")]
+    age_s: Annotated[float, Meta(description="How long this id has existed.")]
+    position_m: Annotated[Vector | None, Meta(description="[x, y, z] from the array; only with a region set.")] = None
 
 
 class Channel(msgspec.Struct, frozen=True, kw_only=True):
-    """One microphone. Any health but "ok" means that it is left out of the results."""
+    """One microphone."""
 
-    channel: int  # of the device or file, counted from 1
-    position_m: Vector  # in the array's own frame
-    level_dbfs: float
-    health: Health
+    channel: Annotated[int, Meta(description="Its channel of the device or file, counted from 1.")]
+    position_m: Annotated[Vector, Meta(description="[x, y, z] in the array's own frame.")]
+    level_dbfs: Annotated[float, Meta(description=f"Its recent level; {SILENCE_DBFS:g} is digital silence.")]
+    health: Annotated[Health, Meta(description="With any value but ok, it is left out of the results.")]
 
 
 class Message(msgspec.Struct, frozen=True, kw_only=True, tag_field="type"):
     """The fields that every payload has."""
 
-    version: int = VERSION
-    array_id: str
-    seq: int
-    time_unix_s: float
+    version: Annotated[int, Meta(description="Of the format. New fields may come without a new version.")] = VERSION
+    array_id: Annotated[str, Meta(description="The name of the array, which tells several daemons apart.")]
+    seq: Annotated[int, Meta(description="Counts the messages of this topic: a jump is a loss, a fall a restart.")]
+    time_unix_s: Annotated[float, Meta(description="When the newest sample used was captured; in a status, now.")]
 
 
 class Result(Message, frozen=True, kw_only=True, tag="doa"):
     """The sources that sound at `stream_time_s`."""
 
-    stream_time_s: float
-    method: str
-    sources: tuple[Source, ...]
+    stream_time_s: StreamTime
+    method: Annotated[str, Meta(description="The method that found them.")]
+    sources: Annotated[tuple[Source, ...], Meta(description="Empty when nothing sounds.")]
 
 
 class Maps(Message, frozen=True, kw_only=True, tag="map"):
     """The SRP map and the sparse map, from 0 to 1: a row for each elevation, a column for each azimuth."""
 
-    stream_time_s: float
-    azimuth_deg: list[float]
-    elevation_deg: list[float]
-    srp: list[list[float]]
-    sparse: list[list[float]]
+    stream_time_s: StreamTime
+    azimuth_deg: Annotated[list[float], Meta(description="Of each column, ascending, in the world frame.")]
+    elevation_deg: Annotated[list[float], Meta(description="Of each row, ascending, in the world frame.")]
+    srp: Annotated[list[list[float]], Meta(description="The steered response power, relative to its peak.")]
+    sparse: Annotated[list[list[float]], Meta(description="The power that the solver assigns, relative to its peak.")]
 
 
 class Status(Message, frozen=True, kw_only=True, tag="status"):

@@ -2,11 +2,14 @@
 
 import csv
 import io
+import json
 import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import click
+
+from rtloc.text import printable
 
 if TYPE_CHECKING:
     from rtloc.messages import Message, Result, Source
@@ -23,9 +26,8 @@ format_option = click.option(
 SOURCE_HEADINGS = ("id", "azimuth", "elevation", "confidence", "level dBFS", "age s")
 
 
-def printable(text: str) -> str:
-    """`text` with its control characters spelled out, so that a name cannot steer a terminal."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+def one_line(name: str) -> str:
+    return printable(name).replace("\n", "\\n")
 
 
 def source_cells(source: "Source") -> list[str]:
@@ -63,8 +65,6 @@ class JsonLines(Printer):
 
         payload = payload_of(result)
         if self._files:
-            import json
-
             payload = payload[:-1] + f',"file":{json.dumps(file)}}}'.encode()
         _write(payload + b"\n")
 
@@ -97,7 +97,7 @@ class Csv(Printer):
     @staticmethod
     def _text(name: str) -> str:
         """A spreadsheet would run a cell that starts like a formula."""
-        name = printable(name)
+        name = one_line(name)
         return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
     @staticmethod
@@ -122,11 +122,11 @@ class Table(Printer):
         lines = []
         if not self._started or file != self._file:
             if self._files:
-                lines += ["", printable(file)] if self._started else [printable(file)]
+                lines += ["", one_line(file)] if self._started else [one_line(file)]
             lines.append(self._line("array", "time s", SOURCE_HEADINGS))
             self._started, self._file = True, file
         for cells in [source_cells(source) for source in result.sources] or [["-"]]:
-            lines.append(self._line(printable(result.array_id), f"{result.stream_time_s:.2f}", cells))
+            lines.append(self._line(one_line(result.array_id), f"{result.stream_time_s:.2f}", cells))
         _write("\n".join([*lines, ""]).encode(sys.stdout.encoding, "backslashreplace"))
 
     @staticmethod

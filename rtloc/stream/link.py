@@ -9,7 +9,7 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from rtloc.errors import InputError
-from rtloc.messages import Status
+from rtloc.messages import Result, Status
 from rtloc.stream import wire
 from rtloc.stream.endpoints import notice_vanished_peers, split_endpoint, split_remote_address
 from rtloc.stream.keys import ClientKey
@@ -31,6 +31,7 @@ class Daemon:
     alive: bool = False  # it is sending, be it only its status
     problem: str = ""  # why no results come, in words; empty if nothing is known to be wrong
     status: Status | None = None  # the last one received
+    result: Result | None = None  # likewise
     missed: int = 0  # messages that it sent and that never arrived
     malformed: int = 0  # frames that were passed over
     restarts: int = 0
@@ -116,6 +117,8 @@ class Link:
             return None
         self._heard_at, self._redial_at = time.monotonic(), None
         self._count(message)
+        if isinstance(message, Result):
+            self.daemon.result = message
         if isinstance(message, Status):
             self._take_status(message)
         elif not self.daemon.alive:
@@ -139,7 +142,7 @@ class Link:
         if before and status.gaps > before.gaps:
             self._warn_now_and_then("gap: the daemon lost some audio (%d times in all)", status.gaps)
         waiting = status.state == "waiting_for_device"
-        self._report(alive=True, problem=f"the daemon is waiting for its device: {status.reason!r}" if waiting else "")
+        self._report(alive=True, problem=f"the daemon is waiting for its device: {status.reason}" if waiting else "")
 
     def _check_connection(self) -> None:
         """Called only with nothing left to read, so that a slow reader never takes its daemon for dead."""

@@ -1,10 +1,9 @@
 """`rtloc.subscribe`: a daemon's results as a Python iterator."""
 
-import time
 import weakref
 from collections.abc import Sequence
 from os import PathLike
-from typing import Self
+from typing import Self, cast
 
 from rtloc.messages import Result
 from rtloc.stream.link import Daemon
@@ -27,15 +26,7 @@ class Subscription:
         return self
 
     def __next__(self) -> Result:
-        started = time.monotonic()
-        while True:
-            left_s = None if self._timeout_s is None else self._timeout_s - (time.monotonic() - started)
-            message = self._receiver.receive(left_s)
-            if isinstance(message, Result):
-                return message
-            if message is None:
-                causes = "; ".join(f"{daemon.endpoint}: {_cause(daemon)}" for daemon in self.daemons)
-                raise TimeoutError(f"no result for {self._timeout_s:g} s ({causes})")
+        return cast(Result, self._receiver.next_wanted(self._timeout_s))
 
     def close(self) -> None:
         self._close()
@@ -65,9 +56,3 @@ def subscribe(
     """
     keys = [key] if isinstance(key, str | PathLike) else key or ()
     return Subscription(Receiver(endpoints, ["doa"], newest=newest, keys=keys), timeout_s)
-
-
-def _cause(daemon: Daemon) -> str:
-    if daemon.problem:
-        return daemon.problem
-    return f"the daemon is {daemon.status.state}" if daemon.alive and daemon.status else "no daemon answers"

@@ -1,0 +1,35 @@
+"""What the commands that subscribe to a daemon share."""
+
+import signal
+from collections.abc import Coroutine
+
+import click
+
+from rtloc.stream import DEFAULT_ENDPOINT
+
+endpoint_argument = click.argument("endpoint", default=DEFAULT_ENDPOINT)
+
+key_option = click.option(
+    "--key",
+    "keys",
+    metavar="FILE",
+    multiple=True,
+    help="This client's file from `rtloc keys add`, for a daemon that asks for one.",
+)
+
+
+def stop_on_sigterm() -> None:
+    """Let a service manager stop the command as Ctrl-C does: tidily, and with status 0."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+
+def run_until_stopped(work: Coroutine[None, None, None]) -> None:
+    import asyncio
+
+    # asyncio turns SIGINT into an orderly cancellation, where an exception would strike in the middle of any task.
+    async def main() -> None:
+        signal.signal(signal.SIGTERM, signal.getsignal(signal.SIGINT))
+        await work
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell has it ignored in a background job
+    asyncio.run(main())

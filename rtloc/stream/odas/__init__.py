@@ -1,0 +1,1 @@
+"""Feed programs that were written for ODAS."""

@@ -1,0 +1,39 @@
+"""ODAS's text, to the byte: many of its clients split on whitespace or count lines instead of parsing JSON."""
+
+from collections.abc import Iterable, Sequence
+
+from rtloc.messages import Source
+
+Slots = list[Source | None]
+
+
+def fill_slots(before: Slots, sources: Sequence[Source]) -> Slots:
+    """As in ODAS, a track keeps its place in the list while it lasts. The most confident newcomers get free ones."""
+    waiting = {source.id: source for source in sorted(sources, key=lambda source: -source.confidence)}
+    kept = [waiting.pop(source.id, None) if source else None for source in before]
+    newcomers = iter(waiting.values())
+    return [source or next(newcomers, None) for source in kept]
+
+
+def tracks_text(hop: int, slots: Slots) -> str:
+    return _hop_text(hop, map(_track, slots))
+
+
+def potentials_text(hop: int, slots: Slots) -> str:
+    strongest_first = sorted(slots, key=lambda source: -source.confidence if source else 1)
+    return _hop_text(hop, (_direction_and("E", source) for source in strongest_first))
+
+
+def _track(source: Source | None) -> str:
+    number, tag = (source.id, "dynamic") if source else (0, "")
+    return f'"id": {number}, "tag": "{tag}", {_direction_and("activity", source)}'
+
+
+def _direction_and(strength: str, source: Source | None) -> str:
+    values = (*source.direction, source.confidence) if source else (0, 0, 0, 0)
+    return ", ".join(f'"{name}": {value:.3f}' for name, value in zip(("x", "y", "z", strength), values, strict=True))
+
+
+def _hop_text(hop: int, entries: Iterable[str]) -> str:
+    lines = ",\n".join(f"        {{ {entry} }}" for entry in entries)
+    return f'{{\n    "timeStamp": {hop},\n    "src": [\n{lines}\n    ]\n}}\n'
