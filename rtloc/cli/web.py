@@ -1,0 +1,38 @@
+"""`rtloc web`: the live view in a browser."""
+
+import threading
+from functools import partial
+
+import click
+
+from rtloc.cli.subscribing import endpoint_argument, key_option, run_until_stopped
+
+
+@click.command()
+@endpoint_argument
+@click.option("--port", type=click.IntRange(0, 65535), default=8516, show_default=True, help="0 takes any free port.")
+@click.option("--host", default="127.0.0.1", show_default=True, help="0.0.0.0 lets a phone, or anyone else, in.")
+@click.option("--allow-host", "names", metavar="NAME", multiple=True, help="A name of this machine, such as pi.local.")
+@click.option("--open", "open_browser", is_flag=True, help="Open the page in a browser.")
+@key_option
+def command(
+    endpoint: str, port: int, host: str, names: tuple[str, ...], open_browser: bool, keys: tuple[str, ...]
+) -> None:
+    """Show a daemon's sources live in a browser.
+
+    It subscribes to the daemon at ENDPOINT (tcp://127.0.0.1:5516 unless given) and prints the page's address.
+    """
+    import webbrowser
+
+    from rtloc.stream.receiver import Receiver
+    from rtloc.web.server import make_app, serve
+
+    def announce(url: str) -> None:
+        click.echo(url)
+        click.echo("Open that address in a browser. Ctrl-C stops the server.", err=True)
+        if open_browser:
+            threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()  # some browsers never return
+
+    subscribe = partial(Receiver, [endpoint], ["doa", "map"], newest=True, keys=keys)
+    subscribe().close()  # a bad endpoint or key is refused now, and not when the first viewer comes
+    run_until_stopped(serve(make_app(subscribe, [host, *names]), host, port, announce))

@@ -1,0 +1,75 @@
+"""Serve the page, and a WebSocket with the daemon's messages."""
+
+import asyncio
+import errno
+import logging
+import os
+import socket
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+from aiohttp import web
+
+from rtloc.errors import InputError, RtlocError
+from rtloc.stream.endpoints import is_loopback
+from rtloc.stream.receiver import Receiver
+from rtloc.web.guard import guard
+from rtloc.web.relay import relay
+
+log = logging.getLogger("rtloc")
+
+_STATIC = Path(__file__).with_name("static")
+# Spelled out, because Windows takes these from a registry where .js is often plain text, which browsers will not run.
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_MOST_VIEWERS = 16
+
+
+def make_app(subscribe: Callable[[], Receiver], own_names: Collection[str]) -> web.Application:
+    """Each viewer gets a subscription of its own: a slow one holds up no other, and with none no maps are made."""
+    files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _TYPES}
+    viewers = asyncio.Semaphore(_MOST_VIEWERS)
+
+    async def static(request: web.Request) -> web.Response:
+        if not (path := files.get(request.match_info.get("name", "index.html"))):
+            raise web.HTTPNotFound
+        return web.Response(body=path.read_bytes(), content_type=_TYPES[path.suffix], charset="utf-8")
+
+    async def stream(request: web.Request) -> web.WebSocketResponse:
+        browser = web.WebSocketResponse(heartbeat=20, compress=False, max_msg_size=1024)
+        await browser.prepare(request)
+        if viewers.locked():
+            await browser.close(code=1013, message=f"{_MOST_VIEWERS} viewers are connected already".encode())
+            return browser
+        async with viewers:
+            with subscribe() as receiver:
+                await relay(receiver, browser)
+        return browser
+
+    app = web.Application(middlewares=[guard(own_names)])
+    app.add_routes([web.get("/", static), web.get("/stream", stream), web.get("/{name}", static)])
+    return app
+
+
+async def serve(app: web.Application, host: str, port: int, on_ready: Callable[[str], None]) -> None:
+    """Run until cancelled. `on_ready` gets the page's address."""
+    quiet = logging.Logger("rtloc.web", logging.CRITICAL)  # aiohttp logs a traceback for each garbled request
+    runner = web.AppRunner(app, access_log=None, logger=quiet, shutdown_timeout=0.1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, host, port).start()
+        except (socket.gaierror, UnicodeError):
+            raise InputError(f"cannot serve on {host!r}: no such host") from None
+        except OSError as error:
+            if error.errno == errno.EADDRINUSE:
+                raise RtlocError(f"port {port} is in use; --port chooses another") from None
+            cause = os.strerror(error.errno) if error.errno else "not an address of this machine"
+            raise InputError(f"cannot serve on {host}, port {port}: {cause}") from None
+        address, port = min(runner.addresses, key=len)[:2]  # IPv4, if there is a choice
+        if not all(is_loopback(bound[0]) for bound in runner.addresses):
+            log.warning("the page is open beyond this machine, with no password: anyone who reaches it can watch")
+        address = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
+        on_ready(f"http://[{address}]:{port}/" if ":" in address else f"http://{address}:{port}/")
+        await asyncio.Event().wait()
+    finally:
+        await runner.cleanup()

@@ -1,0 +1,23 @@
+// What to tell the viewer about the chain from the board to this page. With a headline, no results are coming.
+
+const sentence = (text) => text && `${text[0].toUpperCase()}${text.slice(1).replace(/\.$/, "")}.`;
+
+export function conditionOf({ lost, link, status }) {
+  if (lost !== null) {
+    const detail = `${sentence(lost) || "It has stopped or cannot be reached."} Trying again.`;
+    return { state: "offline", tone: "bad", headline: "No connection to rtloc web", detail };
+  }
+  if (!link?.alive) {
+    if (link?.problem) return { state: "no daemon", tone: "bad", headline: `No daemon at ${link.endpoint}`, detail: sentence(link.problem) };
+    return { state: "connecting", tone: "warn", headline: "Connecting…" };
+  }
+  switch (status?.state) {
+    case "waiting_for_device":
+      return { state: "no board", tone: "warn", headline: "The daemon is waiting for the board", detail: status.reason };
+    case "starting":
+    case "stopping":
+      return { state: status.state, tone: "warn", headline: `The daemon is ${status.state}`, detail: status.reason };
+    default:
+      return { state: "running", tone: "good" };
+  }
+}

@@ -1,0 +1,74 @@
+// The direction map: heat, grid, and a labelled marker with a short trail for each source.
+
+import { byId, label, say, svg, trace } from "./draw.js";
+import { Heat } from "./heat.js";
+import { follows } from "./tracks.js";
+import { cameraView, polarView } from "./views.js";
+
+const TRAIL_S = 2;
+
+const heat = new Heat(byId("heat"));
+const markers = new Map();
+let view;
+let viewKey;
+let drawnMaps;
+
+export function drawDirections({ mount, maps, tracks }, now) {
+  const [makeView, ...shape] = chooseView(mount, maps, tracks);
+  const { clientWidth: width, clientHeight: height } = byId("map");
+  const key = JSON.stringify([width, height, shape]);
+  if (width < 60 || height < 60) return;
+  if (key !== viewKey) {
+    [view, viewKey, drawnMaps] = [makeView(width, height, ...shape), key, undefined];
+    byId("grid").replaceChildren(...view.grid());
+    say(byId("view-name"), view.name);
+  }
+  if (maps !== drawnMaps) heat.draw(view, maps, tracks.current.length > 0);
+  drawnMaps = maps;
+
+  const place = (point) => view.place(point.azimuth, point.elevation);
+  const recent = (track) => track.points.filter((point) => point.time > now - TRAIL_S);
+  byId("trails").replaceChildren(...tracks.all.map((track) => trace(recent(track), track.colour, place, follows)));
+  drawMarkers(tracks.current);
+}
+
+// The maps' axes show which directions the array covers, also when it is turned, tilted or not flat.
+function chooseView(mount, maps, tracks) {
+  if (mount === "upright") {
+    const steep = tracks.all.some((track) => track.points.some((point) => Math.abs(point.elevation) > 40));
+    return [cameraView, azimuthRange(mount, maps), steep ? 90 : 45];
+  }
+  const pole = mount === "ceiling" ? -90 : 90;
+  return [polarView, pole, Math.max(90, ...(maps?.elevation_deg ?? []).map((elevation) => Math.abs(pole - elevation)))];
+}
+
+export function azimuthRange(mount, maps) {
+  const inFront = (maps?.azimuth_deg ?? []).every((azimuth) => Math.abs(azimuth) <= 90);
+  return mount === "upright" && inFront ? [-90, 90] : [-180, 180];
+}
+
+// A marker lives as long as its track, so that it glides from one result to the next.
+function drawMarkers(current) {
+  for (const [track, marker] of markers) {
+    if (!current.includes(track)) {
+      marker.remove();
+      markers.delete(track);
+    }
+  }
+  for (const track of current) {
+    if (!markers.has(track)) markers.set(track, byId("markers").appendChild(makeMarker(track)));
+    const [x, y] = view.place(track.source.azimuth_deg, track.source.elevation_deg);
+    const marker = markers.get(track);
+    marker.style.transform = `translate(${x}px, ${y}px)`;
+    marker.firstChild.r.baseVal.value = marker.children[1].r.baseVal.value = ringRadius();
+    marker.lastChild.setAttribute("transform", `translate(0 ${(y < 45 ? 1 : -1) * (ringRadius() + 14)})`);
+  }
+}
+
+const ringRadius = () => (view.box.width < 500 ? 8 : 14);
+
+function makeMarker({ source, colour }) {
+  const width = 10 + 8 * String(source.id).length;
+  const tag = svg("g", {}, svg("rect", { x: -width / 2, y: -9, width, height: 18, rx: 9 }), label(0, 0, source.id));
+  return svg("g", { class: "marker", color: colour }, svg("circle", { class: "rim" }), svg("circle", {}), tag);
+}

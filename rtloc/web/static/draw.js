@@ -1,0 +1,45 @@
+// Small helpers for building the page. Words only ever go in as text nodes, so a name cannot become markup.
+
+export const byId = (id) => document.getElementById(id);
+
+export function svg(tag, attributes, ...children) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.append(...children);
+  return element;
+}
+
+export function html(tag, ...children) {
+  const element = document.createElement(tag);
+  element.append(...children);
+  return element;
+}
+
+export function say(element, text, tone = "") {
+  if (element.textContent !== text) element.textContent = text; // or a screen reader would repeat it
+  element.dataset.tone = tone;
+}
+
+export const label = (x, y, text, kind = "") => svg("text", { x, y, class: kind }, text);
+
+export const rule = ([x1, y1], [x2, y2], main = false) => svg("line", { x1, y1, x2, y2, class: main ? "rule main" : "rule" });
+
+// A track's line through `points`, lifted wherever `joins(previous, next)` is false. A lone point shows as a dot.
+export function trace(points, colour, place, joins) {
+  const steps = points.map((point, index) => {
+    const at = place(point).map((pixels) => pixels.toFixed(1));
+    return index && joins(points[index - 1], point) ? `L${at}` : `M${at}h0`;
+  });
+  return svg("path", { d: steps.join(""), stroke: colour, class: "trace" });
+}
+
+export const signed = (value, digits = 0) => (Number(value.toFixed(digits)) + 0).toFixed(digits).replace("-", "−");
+
+export const degrees = (value, digits = 0) => `${signed(value, digits)}°`;
+
+export const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
+
+export function multiples(step, least, most) {
+  const first = Math.ceil(least / step);
+  return Array.from({ length: Math.floor(most / step) - first + 1 }, (_, index) => (first + index) * step);
+}

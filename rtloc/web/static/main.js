@@ -1,0 +1,85 @@
+// Keeps what the messages say, and redraws the page from it.
+
+import { conditionOf } from "./condition.js";
+import { stayConnected } from "./connection.js";
+import { azimuthRange, drawDirections } from "./directions.js";
+import { byId, say } from "./draw.js";
+import { drawMicrophones } from "./microphones.js";
+import { drawCondition, drawDaemon, drawSources } from "./panels.js";
+import { drawTimeline } from "./timeline.js";
+import { Tracks } from "./tracks.js";
+
+const known = { lost: null, link: null, status: null, maps: null, mount: "upright", arrayId: "", method: "", tracks: new Tracks() };
+const seconds = () => performance.now() / 1000;
+let drawPending = false;
+let statusChanged = true;
+
+function take(message) {
+  known.lost = null;
+  known.arrayId = message.array_id ?? known.arrayId;
+  if (message.type === "doa") {
+    known.tracks.add(message, seconds());
+    known.method = message.method;
+  } else if (message.type === "map") {
+    known.maps = isWhole(message) ? message : null;
+  } else if (message.type === "status") {
+    setStatus(message);
+    known.mount = message.mount;
+  } else if (message.type === "link") {
+    known.link = message;
+    if (!message.alive) setStatus(null);
+  }
+  update();
+}
+
+function lose(reason) {
+  known.lost = reason;
+  setStatus(null);
+  update();
+}
+
+function setStatus(status) {
+  known.status = status;
+  statusChanged = true;
+}
+
+function isWhole({ azimuth_deg: columns, elevation_deg: rows, srp, sparse }) {
+  const fits = (map) => map.length === rows.length && map.every((row) => row.length === columns.length);
+  return rows.length > 0 && columns.length > 0 && fits(srp) && fits(sparse);
+}
+
+function update() {
+  if (conditionOf(known).headline) {
+    known.tracks.interrupt(); // old sources must never pass for live ones
+    known.maps = null;
+  }
+  if (!drawPending) requestAnimationFrame(draw);
+  drawPending = true;
+}
+
+function draw() {
+  drawPending = false;
+  const [now, condition] = [seconds(), conditionOf(known)];
+  const { tracks, status } = known;
+  tracks.forget(now);
+  document.title = known.arrayId ? `${known.arrayId} · rtloc` : "rtloc";
+  say(byId("array"), known.arrayId);
+  say(byId("endpoint"), known.link?.endpoint ?? "");
+  drawCondition(condition);
+  drawDirections(known, now);
+  drawSources(tracks.current, known.method, !condition.headline);
+  drawTimeline(byId("azimuth"), "azimuth", tracks, azimuthRange(known.mount, known.maps), now);
+  drawTimeline(byId("elevation"), "elevation", tracks, [-90, 90], now);
+  if (statusChanged) {
+    drawMicrophones(status?.state === "running" ? status.channels : []);
+    drawDaemon(status);
+  }
+  statusChanged = false;
+}
+
+addEventListener("resize", () => {
+  statusChanged = true;
+  update();
+});
+update();
+stayConnected(take, lose);

@@ -1,0 +1,40 @@
+// The parts of the page that are words and figures.
+
+import { byId, degrees, html, say, signed } from "./draw.js";
+
+export function drawSources(tracks, method, flowing) {
+  say(byId("method"), flowing ? method : "");
+  byId("quiet").hidden = !flowing || tracks.length > 0;
+  document.querySelector("#sources tbody").replaceChildren(...tracks.flatMap(sourceRows));
+}
+
+function sourceRows({ source, colour }) {
+  const bar = Object.assign(html("i"), { role: "img", title: source.confidence.toFixed(2) });
+  const cells = [html("b", source.id), degrees(source.azimuth_deg, 1), degrees(source.elevation_deg, 1), signed(source.level_dbfs), bar];
+  const row = html("tr", ...cells.map((cell) => html("td", cell)));
+  row.style.setProperty("--track", colour);
+  row.style.setProperty("--share", `${100 * source.confidence}%`);
+  if (!source.position_m) return [row];
+  const position = `at (${source.position_m.map((metres) => signed(metres, 2)).join(", ")}) m`;
+  return [row, html("tr", Object.assign(html("td", position), { colSpan: 5, className: "position" }))];
+}
+
+export function drawDaemon(status) {
+  const percent = (share) => `${(100 * share).toFixed(share < 0.1 ? 1 : 0)}%`;
+  const show = (id, value, format, worrying) => say(byId(id), status ? format(value) : "–", worrying ? "warn" : "");
+  say(byId("device"), status?.device ?? "");
+  show("load", status?.load, percent, status?.load > 0.8);
+  show("latency", status?.latency_s, (seconds) => `${Math.round(1000 * seconds)} ms`, status?.latency_s > 0.1);
+  show("effort", status?.effort, percent, status?.effort < 1);
+  for (const [id, count] of [["dropped", status?.dropped_samples], ["gaps", status?.gaps], ["overflows", status?.overflows]]) {
+    show(id, count, (value) => value.toLocaleString("en", { notation: "compact" }), count > 0);
+  }
+}
+
+export function drawCondition({ state, tone, headline = "", detail = "" }) {
+  say(byId("state"), state, tone);
+  const notice = byId("notice");
+  notice.hidden = !headline;
+  say(notice.firstElementChild, headline, tone);
+  say(notice.lastElementChild, detail);
+}
