@@ -30,7 +30,6 @@ class Region(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     x_m: tuple[Metres, Metres]
     y_m: tuple[Metres, Metres]
     z_m: tuple[Metres, Metres]
-    step_m: Annotated[float, Meta(ge=0.001, le=100)] = 0.05
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -49,7 +48,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     method: MethodName = "srp-sbl"
     preset: Preset = "default"
     sensitivity: Annotated[float, Meta(ge=0, le=1)] = 0.5
-    band_hz: tuple[Hertz, Hertz] = (300.0, 8000.0)
+    band_hz: tuple[Hertz, Hertz] = (300.0, 7800.0)
     window_s: Annotated[float, Meta(ge=0.05, le=30)] = 0.7
     results_per_s: Annotated[float, Meta(ge=1, le=90)] = 10.0
     exclude: tuple[Sector, ...] = ()
