@@ -1,37 +1,83 @@
-"""Recordings in any form, read a block at a time."""
+"""Recordings in any form, read a block at a time. The form is told by the content, never by the extension."""
 
-from dataclasses import dataclass
+import tempfile
+from contextlib import ExitStack
+from dataclasses import replace
+from io import FileIO
 from pathlib import Path
 
-import numpy as np
-import soundfile
-
-from rtloc.audio.files.recording import Recording
+from rtloc.audio.files import hdf5, npy
+from rtloc.audio.files.chunked import is_chunked, open_chunked
+from rtloc.audio.files.folder import open_folder
+from rtloc.audio.files.raw import RawFormat, open_raw
+from rtloc.audio.files.reader import Reader
+from rtloc.audio.files.recording import Recording, unreadable
 from rtloc.errors import InputError
 
 __all__ = ["RawFormat", "Recording", "open_recording"]
 
-
-@dataclass(frozen=True)
-class RawFormat:
-    """What a recording without a header cannot say for itself."""
-
-    encoding: str | None = None
-    channels: int | None = None
-    sample_rate_hz: int | None = None
-
-
-class _Sound(Recording):
-    def __init__(self, name: str, file: soundfile.SoundFile) -> None:
-        super().__init__(name, file.samplerate, file.channels, file.frames)
-        self._file = self.resources.enter_context(file)
-
-    def read(self, frames: int) -> np.ndarray:
-        return self._file.read(frames, "float32", always_2d=True)
+_NEED_A_FILE = (npy.MAGIC, hdf5.MAGIC, b"fLaC", b"OggS")
 
 
 def open_recording(path: Path | str, raw: RawFormat | None = None) -> Recording:
+    """Open a file, a folder of mono files, or "-" for standard input. `raw` fills in what no header says."""
+    raw, is_standard_input = raw or RawFormat(), str(path) == "-"
+    name = "standard input" if is_standard_input else str(path)
     try:
-        return _Sound(str(path), soundfile.SoundFile(path))
-    except soundfile.LibsndfileError as error:
-        raise InputError(f"cannot read {path}: {error.error_string}") from None
+        if not is_standard_input and Path(path).is_dir():
+            return open_folder(Path(path), lambda file: open_recording(file, replace(raw, channels=1)))
+        with ExitStack() as opened:
+            file = opened.enter_context(FileIO(0, closefd=False) if is_standard_input else FileIO(path))
+            if file.isatty():
+                raise InputError(f"{name} is a terminal: pipe audio into rtloc, or name a file")
+            recording = _open(Reader(file, name), raw, opened)
+            return _owning(recording, opened.pop_all())
+    except OSError as error:
+        raise unreadable(name, error) from None
+
+
+def _open(reader: Reader, raw: RawFormat, opened: ExitStack) -> Recording:
+    start = reader.peek(32)
+    if not start:
+        raise InputError(f"{reader.name} is empty")
+    if reader.size is None and start.startswith(_NEED_A_FILE):
+        reader = _spooled(reader, opened)
+    if start.startswith(npy.MAGIC):
+        return npy.open_npy(reader, raw)
+    if start.startswith(hdf5.MAGIC):
+        return hdf5.open_hdf5(reader, raw)
+    if is_chunked(start):
+        if recording := open_chunked(reader) or _open_compressed(reader):
+            return recording
+        raise InputError(f"{reader.name} holds samples in an encoding that cannot be read: convert it to PCM")
+    if raw.encoding and not start.startswith(_NEED_A_FILE):
+        return open_raw(reader, raw)
+    if recording := _open_compressed(reader):
+        return recording
+    if start.startswith(_NEED_A_FILE):
+        raise InputError(f"{reader.name} has a header that is damaged or cut short")
+    raise InputError(
+        f"{reader.name} is not audio in a known form (WAV, RF64, W64, CAF, AIFF, FLAC, .npy or HDF5); "
+        "if it is raw PCM, describe it with --raw-format, --raw-channels and --raw-rate"
+    )
+
+
+def _open_compressed(reader: Reader) -> Recording | None:
+    from rtloc.audio.files.compressed import open_compressed  # loads libsndfile
+
+    return None if reader.size is None else open_compressed(reader)
+
+
+def _spooled(pipe: Reader, opened: ExitStack) -> Reader:
+    """A pipe's content in a temporary file, for the forms that cannot be read from front to back."""
+    spool = opened.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    spool.writelines(iter(pipe.read, b""))
+    spool.seek(0)
+    return Reader(opened.enter_context(FileIO(spool.fileno(), closefd=False)), pipe.name)
+
+
+def _owning(recording: Recording, files: ExitStack) -> Recording:
+    """Make `recording` close `files`, after its own decoder, which still needs them."""
+    files.push(recording.resources)
+    recording.resources = files
+    return recording

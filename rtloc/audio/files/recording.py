@@ -1,6 +1,5 @@
 """What every reader of recordings provides."""
 
-import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -8,14 +7,12 @@ from typing import Self
 
 import numpy as np
 
-from rtloc.errors import InputError
+from rtloc.errors import InputError, warn_once
 
 MOST_CHANNELS = 1024
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 8000, 192_000
 # A block of many channels is cut shorter than asked, so that memory does not grow with the channel count.
 _MOST_SAMPLES_A_BLOCK = 1 << 22
-
-_log = logging.getLogger("rtloc")
 
 
 class Recording(ABC):
@@ -29,11 +26,11 @@ class Recording(ABC):
                 f"{name} has a sample rate of {sample_rate_hz:g} Hz; rtloc reads {LOWEST_RATE_HZ} to {HIGHEST_RATE_HZ}"
             )
         if frames == 0:
-            raise InputError(f"{name} holds no audio: it has a header but no samples")
+            raise _no_audio(name)
         self.name = name
         self.sample_rate_hz = round(sample_rate_hz)
         self.channels = channels
-        self.frames = frames  # None for a pipe
+        self.frames = frames  # None where only reading to the end can tell
         self.start_unix_s: float | None = None  # when the first frame was captured, if the recording says
         self.resources = ExitStack()
 
@@ -51,13 +48,22 @@ class Recording(ABC):
                 done += len(block)
                 yield block
         except OSError as error:
-            raise InputError(f"cannot read {self.name}: {error.strerror or error}") from None
+            raise unreadable(self.name, error) from None
         if not done:
-            raise InputError(f"{self.name} holds no audio: it has a header but no samples")
+            raise _no_audio(self.name)
 
     @abstractmethod
     def read(self, frames: int) -> np.ndarray:
         """The next block: `frames` frames, fewer at the end, and none after it."""
 
-    def warn(self, problem: str) -> None:
-        _log.warning("%s %s", self.name, problem)
+    def warn_of_end(self, problem: str, frames: int) -> None:
+        """Say that the recording ends elsewhere than it should, after `frames` frames."""
+        warn_once(f"{self.name} {problem}; using the {frames / self.sample_rate_hz:.2f} s that can be read")
+
+
+def unreadable(name: str, error: OSError) -> InputError:
+    return InputError(f"cannot read {name}: {error.strerror or error}")
+
+
+def _no_audio(name: str) -> InputError:
+    return InputError(f"{name} holds no audio: it ends before its first whole frame")

@@ -1,0 +1,54 @@
+"""NumPy's .npy, shaped (frames, channels) or (channels, frames)."""
+
+from tokenize import TokenError
+
+import numpy as np
+from numpy.lib import format as npy
+
+from rtloc.audio.files.pcm import Encoding, Layout, PcmRecording
+from rtloc.audio.files.raw import RawFormat
+from rtloc.audio.files.reader import Reader
+from rtloc.audio.files.recording import Recording
+from rtloc.errors import InputError
+
+MAGIC = npy.MAGIC_PREFIX
+
+
+class _Planar(Recording):
+    """All of one channel, then all of the next. A memory map would keep every page that it had touched."""
+
+    def __init__(self, reader: Reader, layout: Layout, frames: int) -> None:
+        assert reader.size is not None
+        self._reader, self._encoding, self._start, self._stride = reader, layout.encoding, reader.position, frames
+        in_last_channel = (reader.size - reader.position) // layout.encoding.width - (layout.channels - 1) * frames
+        if frames and in_last_channel <= 0:
+            raise InputError(f"{reader.name} was cut short before its last channel began")
+        self._length, self._done = min(frames, in_last_channel), 0
+        super().__init__(reader.name, layout.sample_rate_hz, layout.channels, self._length)
+        if self._length < frames:
+            self.warn_of_end("was cut short", self._length)
+
+    def read(self, frames: int) -> np.ndarray:
+        block = np.zeros((min(frames, self._length - self._done), self.channels), np.float32)
+        for channel in range(self.channels):
+            self._reader.move_to(self._start + (channel * self._stride + self._done) * self._encoding.width)
+            samples = self._encoding.decode(self._reader.read(len(block) * self._encoding.width))
+            block[: len(samples), channel] = samples
+        self._done += len(block)
+        return block
+
+
+def open_npy(reader: Reader, raw: RawFormat) -> Recording:
+    try:
+        major, _ = npy.read_magic(reader)
+        shape, by_columns, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(reader)
+    except (ValueError, TypeError, SyntaxError, TokenError):
+        raise InputError(f"{reader.name} is a .npy file whose header is damaged or cut short") from None
+    encoding = Encoding(dtype.kind, dtype.itemsize, ">" if dtype.str[0] == ">" else "<")
+    if not encoding.is_known or len(shape) not in (1, 2) or min(shape) < 0:
+        raise InputError(f"{reader.name} holds {dtype} shaped {shape}; audio is real numbers shaped (frames, channels)")
+    rows, columns = (*shape, 1)[:2]
+    channels, frames = sorted((rows, columns)) if rows and columns else (1, 0)  # there are always more frames
+    layout = Layout(encoding, channels, raw.rate_for(reader.name), frames * channels * encoding.width)
+    interleaved = (rows >= columns) != by_columns
+    return PcmRecording(reader, layout) if interleaved else _Planar(reader, layout, frames)
