@@ -1,32 +1,73 @@
 """The configuration: defaults, under an optional TOML file, under flags."""
 
-import tomllib
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
+from rtloc.arrays.profiles import built_in_path
 from rtloc.daemon.settings import DaemonSettings
 from rtloc.errors import InputError
 from rtloc.settings import Settings
+from rtloc.tables import convert, parse_toml
 from rtloc.text import read_text
+
+VERSION = 1
 
 Overrides = Mapping[str, Mapping[str, Any]]
 
 
 class Config(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    version: int = 1
+    """The whole of a configuration file."""
+
+    version: int = VERSION
     localizer: Settings = msgspec.field(default_factory=Settings)
     daemon: DaemonSettings = msgspec.field(default_factory=DaemonSettings)
 
 
 def load_config(path: Path | str | None = None, overrides: Overrides | None = None) -> Config:
     """`overrides` is like {"localizer": {"mount": "flat"}, "daemon": {...}}; a None in it means "not given"."""
-    try:
-        data = tomllib.loads(read_text(path)) if path else {}
-        for section, flags in (overrides or {}).items():
-            data.setdefault(section, {}).update({name: value for name, value in flags.items() if value is not None})
-        return msgspec.convert(data, Config)
-    except (tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
-        raise InputError(f"{path or 'flags'}: {error}") from None
+    data = _read(Path(path)) if path else {}
+    for section, flags in (overrides or {}).items():
+        data.setdefault(section, {}).update({name: value for name, value in flags.items() if value is not None})
+    return convert(data, Config, "on the command line")
+
+
+def _read(path: Path) -> dict[str, Any]:
+    """The file's tables, checked by themselves so that an error blames the file and no flag can hide one."""
+    data = parse_toml(read_text(path), str(path), VERSION)
+    _check_sections(data, path)
+    convert(data, Config, str(path))
+    localizer, daemon = data.get("localizer", {}), data.get("daemon", {})
+    if "array" in localizer and not built_in_path(localizer["array"]):
+        localizer["array"] = _beside(path, localizer["array"])
+    for key in daemon.keys() & {"keys", "record"}:
+        daemon[key] = _beside(path, daemon[key])
+    if "bind" in daemon:
+        daemon["bind"] = [_endpoint_beside(path, endpoint) for endpoint in daemon["bind"]]
+    return data
+
+
+def _check_sections(data: dict[str, Any], path: Path) -> None:
+    if "positions_m" in data:
+        raise InputError(f"{path} is a geometry file, not a configuration: give it to --array")
+    homes = {"localizer": Settings.__struct_fields__, "daemon": DaemonSettings.__struct_fields__}
+    for section, other in (("localizer", "daemon"), ("daemon", "localizer")):
+        for key in homes[other]:
+            if isinstance(data.get(section), dict) and key in data[section] and key not in homes[section]:
+                raise InputError(f"{path}: {key} belongs under [{other}], not [{section}]")
+
+
+def _beside(file: Path, named: str) -> str:
+    """A path in a file means the same from any working directory."""
+    if "\ufffd" in named:
+        raise InputError(f"{file}: cannot tell which letters are meant in {named}: save the file as UTF-8")
+    return str(file.absolute().parent / os.path.expanduser(named))  # noqa: PTH111 (pathlib's raises for an unknown user)
+
+
+def _endpoint_beside(file: Path, endpoint: str) -> str:
+    scheme, _, address = endpoint.partition("://")
+    is_file = scheme == "ipc" and address and not address.startswith(("@", "*"))
+    return f"ipc://{_beside(file, address)}" if is_file else endpoint
