@@ -72,16 +72,19 @@ class Maps(Message, frozen=True, kw_only=True, tag="map"):
 
 
 class Status(Message, frozen=True, kw_only=True, tag="status"):
-    """How the daemon is doing."""
+    """How the daemon is doing. The counters run from its start."""
 
     state: State
-    reason: str = ""
-    device: str = ""
+    reason: str = ""  # why it is not running, or what is wrong though it is; the words before a colon are fixed
+    device: str = ""  # the input or recording in use
     mount: str = "upright"
-    dropped_samples: int = 0
-    overflows: int = 0
-    gaps: int = 0
-    load: float = 0.0
-    effort: float = 1.0
-    latency_s: float = 0.0
-    channels: tuple[Channel, ...] = ()
+    dropped_samples: int = 0  # of each channel, lost to an overflow or to overload
+    overflows: int = 0  # times that the driver lost audio
+    gaps: int = 0  # breaks in the audio, from any cause
+    gap_s: float = 0.0  # their total length, the device's absences included
+    restarts: int = 0  # times that the process replaced itself to get free of a wedged driver
+    load: float = 0.0  # the share of the time in which the worker is busy
+    effort: float = 1.0  # under 1 while solver work is being shed
+    latency_s: float = 0.0  # from capture to publication: the worst of the last half second
+    recording: Literal["off", "on", "failed"] = "off"
+    channels: tuple[Channel, ...] = ()  # empty unless running

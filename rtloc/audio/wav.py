@@ -1,0 +1,100 @@
+"""Writes 24-bit WAV files that are whole after every block, so that a killed process leaves nothing to repair.
+
+libsndfile fills in the lengths only as it closes a file, and the `wave` module cannot pass 4 GB.
+"""
+
+import struct
+from contextlib import suppress
+from io import FileIO
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+BYTES_A_SAMPLE = 3
+_LARGEST_RIFF = 0xFFFFFFFF
+_PCM_GUID = bytes.fromhex("0100000000001000800000aa00389b71")
+_COMMENT_AT = 116  # after the RIFF, JUNK or ds64, fmt and LIST headers
+
+
+class Label(msgspec.Struct, frozen=True, kw_only=True, tag="rtloc recording", tag_field="type"):
+    """The file's comment, as JSON."""
+
+    version: int = 1
+    name: str  # under which it was written
+    time_unix_s: float  # of the first frame
+    stream_time_s: float
+
+
+def label_of(path: Path) -> Label | None:
+    """None unless the file is laid out as `WavWriter` leaves it; an editor that saves it again changes that."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(4096)
+        if head[_COMMENT_AT - 12 : _COMMENT_AT - 4] != b"INFOICMT":
+            return None
+        return msgspec.json.decode(head[_COMMENT_AT:].partition(b"\0")[0], type=Label)
+    except (OSError, ValueError):
+        return None
+
+
+def write_all(file: FileIO, data: bytes) -> None:
+    """On a filling disk, a write first comes up short and only then fails."""
+    rest = memoryview(data)
+    while rest:
+        rest = rest[file.write(rest) :]
+
+
+class WavWriter:
+    """Makes a new file, and never opens one that exists. Past 4 GB the file turns into RF64."""
+
+    def __init__(self, path: Path, channels: int, sample_rate_hz: int, label: Label) -> None:
+        self.path = path
+        self.frames = 0
+        self._channels, self._rate = channels, sample_rate_hz
+        self._frame_bytes = channels * BYTES_A_SAMPLE
+        comment = msgspec.json.encode(label) + b"\0"
+        self._comment = _chunk(b"LIST", b"INFO" + _chunk(b"ICMT", comment + b"\0" * (len(comment) % 2)))
+        self._audio_at = _COMMENT_AT - 20 + len(self._comment) + 8
+        self._file = FileIO(path, "x")
+
+    @property
+    def size_bytes(self) -> int:
+        return self._audio_at + self.frames * self._frame_bytes
+
+    def write(self, samples: np.ndarray) -> None:
+        scaled = np.nan_to_num(samples).clip(-1, 1 - 2.0**-23) * np.float32(2**23)
+        words = np.rint(scaled).astype("<i4").reshape(-1, 1).view(np.uint8)
+        self._file.seek(self.size_bytes)
+        write_all(self._file, words[:, :BYTES_A_SAMPLE].tobytes())
+        self.frames += len(samples)
+        self._file.seek(0)
+        write_all(self._file, self._header())
+
+    def close(self) -> None:
+        """Cuts off a block that was only partly written. A file left without audio is removed."""
+        if self._file.closed:
+            return
+        with suppress(OSError), self._file:
+            self._file.truncate(self.size_bytes + self.size_bytes % 2)
+        if not self.frames:
+            self.path.unlink(missing_ok=True)
+
+    def _header(self) -> bytes:
+        audio_bytes = self.frames * self._frame_bytes
+        riff_bytes = self.size_bytes + self.size_bytes % 2 - 8
+        bits = 8 * BYTES_A_SAMPLE
+        # WAVE_FORMAT_EXTENSIBLE, with no loudspeaker assigned to any channel
+        layout = (0xFFFE, self._channels, self._rate, self._rate * self._frame_bytes, self._frame_bytes, bits)
+        fmt = _chunk(b"fmt ", struct.pack("<HHIIHHHHI", *layout, 22, bits, 0) + _PCM_GUID)
+        if riff_bytes < _LARGEST_RIFF:
+            kind, sizes = b"RIFF", _chunk(b"JUNK", bytes(28))
+        else:
+            kind, sizes = b"RF64", _chunk(b"ds64", struct.pack("<QQQI", riff_bytes, audio_bytes, self.frames, 0))
+            riff_bytes = audio_bytes = _LARGEST_RIFF
+        opening = struct.pack("<4sI4s", kind, riff_bytes, b"WAVE")
+        return opening + sizes + fmt + self._comment + struct.pack("<4sI", b"data", audio_bytes)
+
+
+def _chunk(name: bytes, body: bytes) -> bytes:
+    return struct.pack("<4sI", name, len(body)) + body

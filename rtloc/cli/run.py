@@ -1,0 +1,83 @@
+"""`rtloc run`: the daemon."""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rtloc.cli.input_options import device_options, recording_options
+from rtloc.cli.options import localizer_options, raw_options
+from rtloc.daemon.process import Process
+from rtloc.daemon.settings import DaemonSettings
+from rtloc.settings import Settings
+from rtloc.stream import DEFAULT_ENDPOINT
+
+if TYPE_CHECKING:
+    from rtloc.audio.files import RawFormat
+
+_SLOWEST = 0.01
+
+
+@click.command()
+@device_options
+@click.option("--replay", metavar="FILE", help="Take the audio from a recording, or from standard input with -.")
+@click.option("--loop", is_flag=True, help="Replay over and over.")
+@click.option("--speed", type=float, metavar="X", help="Of the replay; 0 is as fast as it can, losing nothing.")
+@click.option(
+    "--bind",
+    multiple=True,
+    metavar="ENDPOINT",
+    help=f"Where to publish. May be repeated.  [default: {DEFAULT_ENDPOINT}]",
+)
+@click.option("--keys", metavar="DIR", help="Encrypt, and admit only the clients in this folder made by `rtloc keys`.")
+@click.option("--wait-for-subscriber", is_flag=True, help="Take no audio until somebody subscribes to the results.")
+@click.option("--record", metavar="DIR", help="Keep the audio and the results there, in rotating files.")
+@recording_options
+@localizer_options
+@raw_options
+def command(
+    replay: str | None,
+    loop: bool,
+    speed: float | None,
+    wait_for_subscriber: bool,
+    config_path: Path | None,
+    localizer_flags: dict[str, Any],
+    raw: "RawFormat",
+    **daemon_flags: Any,
+) -> None:
+    """Localize live and publish the results.
+
+    With no flags it waits for a UMA-16, and outlasts its being unplugged. SIGHUP reloads the configuration;
+    SIGTERM and Ctrl-C end it.
+    """
+    _check_replay_flags(replay, loop, speed, daemon_flags)
+    overrides = {"localizer": localizer_flags, "daemon": daemon_flags | {"bind": daemon_flags["bind"] or None}}
+
+    with Process(reloads=True) as process:
+        from rtloc.audio.files import open_recording
+        from rtloc.audio.replay import Playback
+        from rtloc.config import load_config
+        from rtloc.daemon.supervisor import Supervisor
+
+        def load() -> tuple[Settings, DaemonSettings]:
+            config = load_config(config_path, overrides)
+            return config.localizer, config.daemon
+
+        playback = None
+        if replay is not None:
+            reopen = partial(open_recording, replay, raw)
+            playback = Playback(reopen(), reopen if loop else None, 1.0 if speed is None else speed)
+        Supervisor(process, load, playback).run(wait_for_subscriber=wait_for_subscriber)
+
+
+def _check_replay_flags(replay: str | None, loop: bool, speed: float | None, daemon_flags: dict[str, Any]) -> None:
+    if replay is None:
+        if loop or speed is not None:
+            raise click.UsageError(f"{'--loop' if loop else '--speed'} needs --replay")
+    elif daemon_flags["device"] is not None or daemon_flags["sample_rate_hz"] is not None:
+        raise click.UsageError("--device and --sample-rate are for live audio, and do not go with --replay")
+    elif loop and (replay == "-" or Path(replay).is_fifo()):
+        raise click.UsageError("--loop needs a file, since a pipe can be read only once")
+    if speed and not _SLOWEST <= speed < float("inf"):
+        raise click.UsageError(f"--speed must be 0, or a number from {_SLOWEST} up, not {speed:g}")

@@ -1,0 +1,85 @@
+"""A configuration that has been checked against the world, and the localizer that it calls for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rtloc.arrays.geometry import Array
+from rtloc.arrays.profiles import check_channel_count, load_array
+from rtloc.audio.archive import prepare_folder
+from rtloc.audio.devices import Wanted
+from rtloc.audio.replay import Playback
+from rtloc.audio.task import Task
+from rtloc.daemon.settings import DaemonSettings
+from rtloc.settings import Settings
+
+if TYPE_CHECKING:
+    from rtloc.localizer import Localizer
+
+_LONGEST_BLOCK_S = 0.035
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: Settings
+    daemon: DaemonSettings
+    array: Array
+    input: Wanted | Playback
+
+    @classmethod
+    def checked(cls, settings: Settings, daemon: DaemonSettings, playback: Playback | None) -> "Plan":
+        """Raises for every mistake that shows without building the localizer, which can take long."""
+        array = load_array(settings.array)
+        if playback:
+            check_channel_count(array, settings.channels, playback.recording.name, playback.recording.channels)
+        source = playback or Wanted.for_array(array, settings.channels, daemon.device, daemon.sample_rate_hz)
+        if daemon.record:
+            prepare_folder(Path(daemon.record))
+        return cls(settings, daemon, array, source)
+
+    @property
+    def array_id(self) -> str:
+        return self.settings.array_id or self.array.name
+
+    @property
+    def sample_rate_hz(self) -> int:
+        return (self.input.recording if isinstance(self.input, Playback) else self.input).sample_rate_hz
+
+    def localizes_like(self, other: "Plan") -> bool:
+        """The geometry file may have changed under its name."""
+        ours, theirs = self.array, other.array
+        return (
+            self.settings == other.settings
+            and (ours.mount, ours.channels) == (theirs.mount, theirs.channels)
+            and np.array_equal(ours.positions_m, theirs.positions_m)
+        )
+
+    def localizer(self) -> "Localizer":
+        from rtloc.localizer import Localizer  # brings in Numba
+
+        return Localizer(self.settings, sample_rate_hz=self.sample_rate_hz)
+
+
+def block_frames(localizer: "Localizer", sample_rate_hz: int) -> int:
+    """Few callbacks, yet no result left waiting for its block to fill: a whole fraction of a fresh localizer's step."""
+    step, longest = localizer.frames_until_result, round(_LONGEST_BLOCK_S * sample_rate_hz)
+    shortest = min(step, longest // 4)
+    return next((frames for frames in range(longest, shortest, -1) if step % frames == 0), shortest)
+
+
+class Preparation(Task):
+    """Builds a localizer aside, since the first compilation takes long and the daemon must answer meanwhile."""
+
+    plan: Plan
+    localizer: "Localizer"
+
+    def __init__(self, make_plan: Callable[[], Plan], changed: Callable[[], None]) -> None:
+        super().__init__("preparation", changed)
+        self._make_plan = make_plan
+
+    def work(self) -> None:
+        self.plan = self._make_plan()
+        self.localizer = self.plan.localizer()

@@ -1,0 +1,194 @@
+"""The daemon's main thread. It does no work on audio, so that it can always report, reload and stop."""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from rtloc.audio.replay import Playback
+from rtloc.daemon import health
+from rtloc.daemon.history import History
+from rtloc.daemon.notify import notify
+from rtloc.daemon.outlet import Outlet, OutletLost
+from rtloc.daemon.pipeline import Pipeline
+from rtloc.daemon.plan import Plan, Preparation
+from rtloc.daemon.process import Process
+from rtloc.daemon.reporter import Reporter
+from rtloc.daemon.settings import DaemonSettings
+from rtloc.errors import RtlocError
+from rtloc.messages import State, Status
+from rtloc.settings import Settings
+
+if TYPE_CHECKING:
+    from rtloc.localizer import Localizer
+
+_TICK_S = 0.5
+_SUBSCRIBER_TICK_S = 0.02
+_GIVE_UP_S = 120.0  # on a stuck worker
+
+log = logging.getLogger("rtloc")
+
+Load = Callable[[], tuple[Settings, DaemonSettings]]
+
+
+class _Handover(msgspec.Struct):
+    """What a replaced process leaves to its successor. The file may by now hold settings that were refused."""
+
+    settings: Settings
+    daemon: DaemonSettings
+    endpoints: tuple[str, ...]  # as bound, so that a port that the system chose stays
+    history: History
+
+
+class _Stopped(Exception):
+    """A signal asked for the end."""
+
+
+class _Wedged(Exception):
+    """PortAudio cannot be torn down."""
+
+
+class Supervisor:
+    """`load` reads the configuration, at the start and at each reload."""
+
+    def __init__(self, process: Process, load: Load, playback: Playback | None) -> None:
+        self._process, self._load, self._playback = process, load, playback
+        if process.handover:
+            handover = msgspec.json.decode(process.handover, type=_Handover)
+            self._plan, self._history = Plan.checked(handover.settings, handover.daemon, playback), handover.history
+            publishing = msgspec.structs.replace(handover.daemon, bind=handover.endpoints)
+        else:
+            self._plan, self._history = self._read_plan(), History()
+            publishing = self._plan.daemon
+        lossless = playback is not None and playback.speed == 0
+        self._outlet = Outlet(publishing, self._history.sent, lossless=lossless, stop=process.stop)
+        self._reporter = Reporter(self._outlet)
+        self._pipeline: Pipeline | None = None
+        self._reload: Preparation | None = None
+        self._refusal = ""
+        self._stuck_s = 0.0
+
+    def run(self, *, wait_for_subscriber: bool) -> None:
+        """Returns at the end of a replay or at a signal."""
+        try:
+            self._start(self._warm_up(wait_for_subscriber and not self._process.handover))
+            self._serve()
+        except _Stopped:
+            self._shut_down("asked to stop")
+        except _Wedged:
+            self._replace_process()
+        except Exception as error:
+            self._process.stop.set()  # a failure must not wait for a slow subscriber
+            self._shut_down(f"failed: {error}")
+            raise
+        else:
+            self._shut_down("the replay ended")
+
+    def _read_plan(self) -> Plan:
+        return Plan.checked(*self._load(), self._playback)
+
+    def _status(self, state: State, reason: str) -> Status:
+        return health.plain_status(self._plan, self._history.tally, state, reason)
+
+    def _warm_up(self, wait_for_subscriber: bool) -> "Localizer":
+        preparation = Preparation(lambda: self._plan, self._process.changed.set)
+        preparation.start()
+        while not preparation.finished:
+            self._reporter.report(self._status("starting", "preparing the localizer"))
+            self._sleep(_TICK_S)
+        preparation.raise_if_failed()
+        notify(READY=1)
+        if wait_for_subscriber and not self._outlet.has_subscriber("doa"):
+            log.info("waiting for a subscriber")
+        while wait_for_subscriber and not self._outlet.has_subscriber("doa"):
+            if not self._reporter.due_in_s:
+                notify(WATCHDOG=1)
+            self._reporter.report(self._status("starting", "waiting for a subscriber"))
+            self._sleep(_SUBSCRIBER_TICK_S)
+        return preparation.localizer
+
+    def _start(self, localizer: "Localizer") -> None:
+        self._pipeline = Pipeline(self._plan, localizer, self._outlet, self._history, self._process.changed.set)
+
+    def _serve(self) -> None:
+        while pipeline := self._pipeline:
+            finished = pipeline.finished  # read first, since a thread that fails also finishes
+            pipeline.raise_if_failed()
+            if finished:
+                return
+            if pipeline.source.wedged:
+                raise _Wedged
+            self._reporter.report(health.status_of(pipeline, self._plan, self._history.tally, self._refusal))
+            self._watch_worker(pipeline, self._sleep(_TICK_S))
+            self._attend_to_reload(pipeline)
+
+    def _sleep(self, longest_s: float) -> float:
+        """Until something changes. Returns for how long, leaving out any time that the process was suspended."""
+        began_s = time.monotonic()
+        self._process.changed.wait(min(longest_s, self._reporter.due_in_s))
+        self._process.changed.clear()
+        if self._process.stop.is_set():
+            raise _Stopped
+        return min(longest_s, time.monotonic() - began_s)
+
+    def _watch_worker(self, pipeline: Pipeline, slept_s: float) -> None:
+        if not health.is_stuck(pipeline):
+            self._stuck_s = 0.0
+            notify(WATCHDOG=1)
+            return
+        self._stuck_s += slept_s
+        if self._stuck_s > _GIVE_UP_S:
+            raise RtlocError(f"the localizer has given no result for {_GIVE_UP_S:g} s")
+
+    def _attend_to_reload(self, pipeline: Pipeline) -> None:
+        if self._reload and self._reload.finished:
+            prepared, self._reload = self._reload, None
+            self._finish_reload(pipeline, prepared)
+            notify(READY=1)
+        if self._process.reload.is_set() and not self._reload:
+            self._process.reload.clear()
+            notify(RELOADING=1, MONOTONIC_USEC=time.monotonic_ns() // 1000)
+            self._reload = Preparation(self._read_plan, self._process.changed.set)
+            self._reload.start()
+
+    def _finish_reload(self, pipeline: Pipeline, prepared: Preparation) -> None:
+        try:
+            prepared.raise_if_failed()
+            old, new = self._plan.daemon, prepared.plan.daemon
+            if (old.bind, old.keys) != (new.bind, new.keys):
+                self._outlet.move(new)
+        except OutletLost:
+            raise
+        except RtlocError as error:
+            log.warning("reload refused, the old settings stay: %s", error)
+            self._refusal = "reload refused: the old settings stay"
+            return
+        self._plan, self._refusal = prepared.plan, ""
+        if pipeline.can_follow(prepared.plan, prepared.localizer):
+            pipeline.follow(prepared.plan, prepared.localizer)
+        elif pipeline.stop():
+            self._start(prepared.localizer)
+        else:
+            raise _Wedged
+        log.info("reloaded the configuration")
+
+    def _shut_down(self, reason: str) -> None:
+        notify(STOPPING=1)
+        self._close("stopping", reason)
+
+    def _replace_process(self) -> None:
+        reason = "wedged: the audio driver does not answer, so rtloc starts afresh"
+        self._history.tally.restarts += 1
+        notify(WATCHDOG=1)  # the successor needs the whole interval to warm up
+        self._close("waiting_for_device", reason)
+        handover = _Handover(self._plan.settings, self._plan.daemon, self._outlet.endpoints, self._history)
+        self._process.replace(msgspec.json.encode(handover).decode())
+
+    def _close(self, state: State, reason: str) -> None:
+        """This status is the last message, so a subscriber that sees it has had every result."""
+        if self._pipeline:
+            self._pipeline.stop()
+        self._reporter.report(self._status(state, reason))
+        self._outlet.close()

@@ -1,0 +1,120 @@
+"""The thread that turns audio into published results. It sleeps until the next result is due."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
+
+from rtloc.audio.clock import to_unix_s
+from rtloc.audio.recorder import Recorder
+from rtloc.audio.ring import Chunk, Reader
+from rtloc.audio.source import Bookmark
+from rtloc.audio.task import Task
+from rtloc.daemon.governor import Governor
+from rtloc.daemon.history import History
+from rtloc.daemon.outlet import Outlet
+from rtloc.messages import Channel, Result
+from rtloc.stream import wire
+
+if TYPE_CHECKING:
+    from rtloc.localizer import Localizer
+
+_CHANNELS_EVERY_S = 0.45
+_MAPS_EVERY_S = 0.085  # viewers gain nothing from more than about ten a second
+
+
+class Worker(Task):
+    """Only this thread touches the localizer; the attributes are what it leaves for the supervisor."""
+
+    def __init__(
+        self, localizer: "Localizer", reader: Reader, outlet: Outlet, history: History, changed: Callable[[], None]
+    ) -> None:
+        super().__init__("worker", changed)
+        self.governor = Governor(sheds=not reader.ring.lossless)
+        self.recorder: Recorder | None = None
+        self.channels: tuple[Channel, ...] = ()
+        self.latency_s = 0.0  # the worst of the last moments
+        self.step_began_s: float | None = None  # None while it waits for audio
+        self.dropped_at_s = -math.inf
+        self._localizer = self._next_localizer = localizer
+        self._reader, self._outlet, self._history = reader, outlet, history
+        self._rate = reader.ring.sample_rate_hz
+        self._position = reader.position
+        self._first_id = 0
+        self._captured_s = self._surveyed_s = self._mapped_s = -math.inf
+        self._worst_latency_s = 0.0
+
+    def adopt(self, localizer: "Localizer") -> None:
+        """From any thread: go on with a fresh localizer after the next result."""
+        self._next_localizer = localizer
+
+    def stop(self) -> None:
+        self._reader.finish(discard=True)
+
+    def work(self) -> None:
+        if self._position:
+            self._change_localizer()
+        ended_s = time.monotonic()
+        while chunk := self._reader.read(self._localizer.frames_until_result):
+            self.step_began_s = began_s = time.monotonic()
+            self._process(chunk)
+            self._survey()
+            if self._next_localizer is not self._localizer:
+                self._change_localizer()
+            self.step_began_s, previous_s, ended_s = None, ended_s, time.monotonic()
+            self._govern(ended_s - began_s, ended_s - previous_s)
+
+    def _process(self, chunk: Chunk) -> None:
+        if chunk.gaps:
+            self._localizer.skip(chunk.position - self._position)
+            self._history.tally.count(chunk.gaps, self._rate)
+            if any(gap.cause == "overload" for gap in chunk.gaps):
+                self.dropped_at_s = time.monotonic()
+            self.changed()
+        self._position = chunk.end
+        self._captured_s = max(chunk.captured_s, self._captured_s + 1e-6)  # a correction of the fit never runs back
+        self._history.bookmark = Bookmark(chunk.end / self._rate, self._captured_s)
+        for result in self._localizer.process(chunk.samples):
+            self._publish(result)
+
+    def _publish(self, result: Result) -> None:
+        """A chunk ends where a result is due, so the two share their time."""
+        sources = result.sources
+        if self._first_id:
+            sources = tuple(replace(source, id=source.id + self._first_id) for source in sources)
+        self._history.unused_id = max([self._history.unused_id, *(source.id + 1 for source in sources)])
+        result = self._outlet.send(result, time_unix_s=round(to_unix_s(self._captured_s), 6), sources=sources)
+        self._worst_latency_s = max(self._worst_latency_s, time.monotonic() - self._captured_s)
+        if recorder := self.recorder:
+            recorder.add_result(self._position, wire.payload_of(result))
+        map_due = result.stream_time_s - self._mapped_s >= _MAPS_EVERY_S and self.governor.effort > 0
+        if map_due and self._outlet.has_subscriber("map"):
+            self._mapped_s = result.stream_time_s
+            self._outlet.send(self._localizer.maps(), time_unix_s=result.time_unix_s)
+
+    def _survey(self) -> None:
+        now_s = time.monotonic()
+        if now_s - self._surveyed_s < _CHANNELS_EVERY_S:
+            return
+        self._surveyed_s = now_s
+        self.latency_s, self._worst_latency_s = self._worst_latency_s, 0.0
+        before, self.channels = self.channels, self._localizer.channels()
+        if [channel.health for channel in before] != [channel.health for channel in self.channels]:
+            self.changed()
+
+    def _change_localizer(self) -> None:
+        """A fresh localizer counts its time and its ids from the start."""
+        self._localizer = self._next_localizer
+        self._localizer.skip(self._position)
+        self._first_id = self._history.unused_id
+
+    def _govern(self, busy_s: float, elapsed_s: float) -> None:
+        overdue = self._reader.backlog - self._localizer.frames_until_result
+        was_shedding = self.governor.effort < 1
+        if self.governor.after_step(busy_s, elapsed_s, overdue / self._rate):
+            self._reader.drop_backlog()
+        self._localizer.effort = self.governor.effort
+        if was_shedding != (self.governor.effort < 1):
+            self.changed()
