@@ -44,6 +44,8 @@ def read_key(path: Path, kind: type[Key]) -> Key:
     text = read_text(path)
     try:
         key = msgspec.convert(tomllib.loads(text), kind)
+        if isinstance(key, ClientKey):
+            zmq.curve_public(key.server_key.encode())  # not every 40 such characters are a key
         if (
             isinstance(key, ServerKey | ClientKey)
             and zmq.curve_public(key.secret_key.encode()) != key.public_key.encode()

@@ -45,6 +45,7 @@ class Publisher:
         self._stop = stop or threading.Event()
         self._lock = threading.Lock()
         self._prefixes: set[bytes] = set()
+        self._ipc_addresses: list[str] = []
         self._resources = ExitStack()
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.XPUB)  # a PUB that shows its subscriptions
@@ -78,18 +79,19 @@ class Publisher:
             return any(start.startswith(prefix[: len(start)]) for prefix in self._prefixes)
 
     def close(self) -> None:
-        with self._lock:
-            if self._socket.closed:
-                return
-            flush = self._lossless and not self._stop.is_set()
-            self._socket.close(linger=-1 if flush else _FAREWELL_MS)
-        self._resources.close()
-        # Ending the context is what waits for the queues, and nothing interrupts it: so another thread does that.
-        ending = threading.Thread(target=self._context.term, name="rtloc-flush", daemon=True)
-        ending.start()
-        while flush and ending.is_alive() and not self._stop.is_set():
-            ending.join(0.05)
-        ending.join(2 * _FAREWELL_MS / 1000)
+        flush = self._lossless and not self._stop.is_set()
+        with ipc.held_open_until_read(self._ipc_addresses if flush else (), self._stop):
+            with self._lock:
+                if self._socket.closed:
+                    return
+                self._socket.close(linger=-1 if flush else _FAREWELL_MS)
+            self._resources.close()
+            # Ending the context is what waits for the queues, and nothing interrupts it: so another thread does that.
+            ending = threading.Thread(target=self._context.term, name="rtloc-flush", daemon=True)
+            ending.start()
+            while flush and ending.is_alive() and not self._stop.is_set():
+                ending.join(0.05)
+            ending.join(2 * _FAREWELL_MS / 1000)
 
     def __enter__(self) -> Self:
         return self
@@ -105,6 +107,7 @@ class Publisher:
             self._socket.use_fd = self._resources.enter_context(ipc.listening(address))
             self._socket.bind(endpoint)
             self._socket.use_fd = -1
+            self._ipc_addresses.append(address)
             return endpoint
         host, _ = split_address(address)
         self._socket.ipv6 = ":" in host
