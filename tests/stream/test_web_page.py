@@ -1,0 +1,150 @@
+"""The page in real Chromium."""
+
+import shutil
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from rtloc.arrays.mounts import degrees_between, direction_of
+from rtloc.arrays.profiles import load_array
+from rtloc.messages import Channel, Maps
+from tests.stream.support import DEADLINE_S, RTLOC, StandIn, free_port, source, started, stop, wait_until
+
+CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium: apt-get install chromium")
+expect.set_options(timeout=1000 * DEADLINE_S)
+
+CHANNELS = tuple(
+    Channel(channel=number, position_m=tuple(at), level_dbfs=-60.0, health="dead" if number == 9 else "ok")
+    for number, at in enumerate(load_array("uma16").positions_m.tolist(), 1)
+)
+MICROPHONES = """[...document.querySelectorAll(".microphone")].map(
+    (microphone) => [microphone.getCTM().f, microphone.getCTM().e, Number(microphone.dataset.channel)])"""
+BRIGHTEST = """(heat) => {
+    const { data } = heat.getContext("2d").getImageData(0, 0, heat.width, heat.height);
+    const reds = data.filter((_, index) => index % 4 === 0), red = reds.reduce((a, b) => Math.max(a, b));
+    const pixel = reds.indexOf(red), box = heat.getBoundingClientRect();
+    return [red, box.x + (pixel % heat.width) / heat.width * box.width, box.y + pixel / reds.length * box.height];
+}"""
+
+
+def maps_peaking_at(peak, azimuths, elevations):
+    azimuths, elevations = (np.arange(least, most + 1.0, 5) for least, most in (azimuths, elevations))
+    srp = np.exp(-degrees_between(direction_of(azimuths, elevations[:, None]), peak.direction) / 20).round(2)
+    axes = {"azimuth_deg": azimuths.tolist(), "elevation_deg": elevations.tolist()}
+    return partial(Maps, time_unix_s=0, stream_time_s=0, srp=srp.tolist(), sparse=(0 * srp).tolist(), **axes)
+
+
+@contextmanager
+def web(endpoint, port=0):
+    with started(*RTLOC, "web", endpoint, "--port", port) as server:
+        yield server.stdout.readline().strip()
+        stop(server)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def page(browser):
+    page = browser.new_page(viewport={"width": 1280, "height": 800})
+    page.set_default_timeout(1000 * DEADLINE_S)
+    faults = []
+    page.on("pageerror", faults.append)
+    page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+    page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
+    yield page
+    page.close()
+    assert faults == []
+
+
+def centre(locator):
+    box = locator.bounding_box()
+    return np.array([box["x"] + box["width"] / 2, box["y"] + box["height"] / 2])
+
+
+@pytest.mark.parametrize(
+    ("mount", "talker", "azimuths", "elevations", "right_and_down"),
+    [
+        ("upright", source(3, 40, 20), (-90, 90), (-90, 90), [-1, -1]),
+        ("flat", source(3, 45, 30), (-180, 180), (0, 90), [1, -1]),
+        ("ceiling", source(3, -135, -30), (-180, 180), (-90, 0), [-1, 1]),
+    ],
+    ids=["upright", "flat", "ceiling"],
+)
+def test_a_source_and_its_heat_are_on_the_right_side(page, mount, talker, azimuths, elevations, right_and_down):
+    maps = maps_peaking_at(talker, azimuths, elevations)
+    with StandIn(sources=[talker], maps=maps, mount=mount) as daemon, web(daemon.endpoint) as url:
+        page.goto(url)
+        expect(page.locator(".marker")).to_have_text("3")
+        heat, ring = page.locator("#heat"), page.locator(".marker .rim")
+
+        def heat_is_under_the_marker():
+            red, *at = heat.evaluate(BRIGHTEST)
+            return red > 200 and np.hypot(*(centre(ring) - at)) < 10
+
+        wait_until(heat_is_under_the_marker)
+        assert np.sign(centre(ring) - centre(heat)).tolist() == right_and_down
+        assert (abs(centre(ring) - centre(heat)) > 50).all()
+
+
+def test_panels_names_colours_and_a_phone(page):
+    name = "<img src=x onerror=alert(1)>" * 3
+    fields = {"channels": CHANNELS, "device": name, "load": 0.25, "latency_s": 0.012}
+    with StandIn(sources=[source(3, 14.8, -2.1)], array_id=name, **fields) as daemon, web(daemon.endpoint) as url:
+        page.goto(url)
+        expect(page.locator("#sources td")).to_have_text(["3", "14.8°", "\N{MINUS SIGN}2.1°", "\N{MINUS SIGN}58", ""])
+        for field, text in {
+            "state": "running",
+            "load": "25%",
+            "latency": "12 ms",
+            "array": name,
+            "device": name,
+        }.items():
+            expect(page.locator(f"#{field}")).to_have_text(text)
+        expect(page.locator("img")).to_have_count(1)
+
+        expect(page.locator("#faults")).to_have_text("Left out: 9 dead")
+        places = page.evaluate(MICROPHONES)
+        assert [number for *_, number in sorted(places)] == [8, 7, 10, 9, 6, 5, 12, 11, 4, 3, 14, 13, 2, 1, 16, 15]
+
+        colour = page.locator(".marker").get_attribute("color")
+        daemon.sources = [source(1, -30), source(3, 16)]
+        expect(page.locator(".marker")).to_have_count(2)
+        expect(page.locator(f'.marker[color="{colour}"]')).to_have_text("3")
+        for chart in ("azimuth", "elevation"):
+            expect(page.locator(f'#{chart} .trace[stroke="{colour}"]')).to_have_count(1)
+
+        page.set_viewport_size({"width": 360, "height": 740})
+        expect(page.locator("#heat")).to_be_in_viewport(ratio=1)
+        expect(page.locator("#state")).to_be_in_viewport(ratio=1)
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+        daemon.sources = []
+        expect(page.locator("#quiet")).to_be_visible()
+
+
+def test_says_what_is_gone_and_comes_back(page):
+    endpoint, port = f"tcp://127.0.0.1:{free_port()}", free_port()
+    notice, markers = page.locator("#notice"), page.locator(".marker")
+    with web(endpoint, port) as url:
+        with StandIn(endpoint, [source(1)]) as daemon:
+            page.goto(url)
+            expect(markers).to_have_text("1")
+            daemon.status = {"state": "waiting_for_device", "reason": "<b>unplugged</b>"}
+            expect(notice).to_contain_text("waiting for the board<b>unplugged</b>")
+            expect(notice).to_be_visible()
+            expect(markers).to_have_count(0)
+        expect(notice).to_contain_text(f"No daemon at {endpoint}")
+        with StandIn(endpoint, [source(2)]):
+            expect(markers).to_have_text("2")
+            expect(notice).to_be_hidden()
+    expect(notice).to_contain_text("No connection to rtloc web")
+    with StandIn(endpoint, [source(3)]), web(endpoint, port):
+        expect(markers).to_have_text("3")
