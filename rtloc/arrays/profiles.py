@@ -8,6 +8,7 @@ import numpy as np
 from rtloc.arrays.formats import read_geometry
 from rtloc.arrays.geometry import Array
 from rtloc.errors import InputError, warn_once
+from rtloc.settings import Settings
 from rtloc.text import closest
 
 MOST_MICROPHONES = 64
@@ -41,6 +42,14 @@ def load_array(name_or_path: str) -> Array:
         warn_once(
             f"{path} is the UMA-16 as seen from behind, so left and right come out swapped unless --mirrored is set"
         )
+    return array
+
+
+def array_of(settings: Settings) -> Array:
+    """The array that `settings` names, after checking that their `channels` fit it."""
+    array = load_array(settings.array)
+    if settings.channels is not None:
+        check_channel_list(settings.channels, len(array.positions_m), "--channels")
     return array
 
 

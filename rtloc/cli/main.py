@@ -3,6 +3,7 @@
 import io
 import logging
 import os
+import signal
 import sys
 from contextlib import suppress
 from importlib import import_module
@@ -10,7 +11,7 @@ from typing import Any
 
 import click
 
-from rtloc.errors import InputError, RtlocError
+from rtloc.errors import RtlocError, exit_status
 from rtloc.text import printable
 
 # Each is the module `rtloc.cli.<name>`, which defines `command` and imports anything heavy only when it runs.
@@ -68,6 +69,7 @@ class _StandardError(logging.Handler):
 
 
 def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as clean a stop as Ctrl-C
     log = logging.getLogger("rtloc")
     log.addHandler(_StandardError())
     log.setLevel(logging.INFO)
@@ -77,4 +79,4 @@ def main() -> None:
         _rtloc(prog_name="rtloc")
     except RtlocError as error:
         log.error("%s", error)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(exit_status(error))

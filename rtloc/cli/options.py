@@ -112,21 +112,29 @@ _SETTINGS = dict(
 )  # fmt: skip
 
 
-def localizer_options(command: Command) -> Command:
-    """Add --config and the localizer's flags.
+def setting_options(*names: str) -> Callable[[Command], Command]:
+    """Add --config and the flags for the settings called `names`.
 
     The command receives `config_path` and `localizer_flags`, for
     `load_config(config_path, {"localizer": localizer_flags})`.
     """
 
-    @wraps(command)
-    def gathered(*args: Any, **flags: Any) -> Any:
-        return command(*args, localizer_flags={name: flags.pop(name) for name in _SETTINGS}, **flags)
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def gathered(*args: Any, **flags: Any) -> Any:
+            given = {name: flags.pop(name) for name in names}
+            return command(*args, localizer_flags=given, **flags)
 
-    for option in reversed(_SETTINGS.values()):
-        gathered = option(gathered)  # type: ignore[assignment]
-    text = "A TOML file of settings. Flags override it."
-    return click.option("--config", "config_path", type=Path, metavar="FILE", help=text)(gathered)
+        decorated: Command = gathered
+        for name in reversed(names):
+            decorated = _SETTINGS[name](decorated)
+        text = "A TOML file of settings. Flags override it."
+        return click.option("--config", "config_path", type=Path, metavar="FILE", help=text)(decorated)
+
+    return decorate
+
+
+localizer_options = setting_options(*_SETTINGS)
 
 
 def raw_options(command: Command) -> Command:

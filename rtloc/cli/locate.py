@@ -1,0 +1,118 @@
+"""`rtloc locate`: the localizer on recordings."""
+
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rtloc.cli.options import localizer_options, raw_options
+from rtloc.cli.outfile import check_replaceable, replacing
+from rtloc.cli.output import format_option, make_printer
+from rtloc.cli.progress import ProgressLine
+from rtloc.errors import InputError, RtlocError, exit_status
+
+if TYPE_CHECKING:
+    from rtloc.audio.files import RawFormat
+    from rtloc.offline.job import Finding, Job, Progress
+    from rtloc.offline.plot import Panel
+
+_PLOT_KINDS = ("png", "svg", "pdf")
+_PLOT_MARK = "rtloc locate"
+_MOST_PANELS = 12
+
+
+@click.command()
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@format_option
+@click.option("--whole", is_flag=True, help="Give one result for the whole of each recording.")
+@click.option("--plot", type=Path, metavar="FILE", help="Draw the tracks, or with --whole the maps: png, svg or pdf.")
+@click.option("--jobs", "-j", type=click.IntRange(0), default=1, metavar="N", help="Files at once; 0 is one a core.")
+@localizer_options
+@raw_options
+def command(
+    files: tuple[str, ...],
+    output_format: str,
+    whole: bool,
+    plot: Path | None,
+    jobs: int,
+    config_path: Path | None,
+    localizer_flags: dict[str, Any],
+    raw: "RawFormat",
+) -> None:
+    """Find the sources in recordings.
+
+    FILE is WAV, RF64, W64, CAF, AIFF, FLAC, .npy, acoular's HDF5, raw PCM, a folder of mono files, or - for standard
+    input. A file that cannot be read does not stop the others.
+    """
+    from rtloc.arrays.profiles import array_of
+    from rtloc.config import load_config
+    from rtloc.messages import Result
+    from rtloc.offline.job import Job
+
+    settings = load_config(config_path, {"localizer": localizer_flags}).localizer
+    array_of(settings)  # a bad array is one error, and not one for each file
+    job = Job(settings, raw, whole, with_maps=whole and plot is not None)
+    printer, failures = make_printer(output_format, files), []
+    with _plotting(plot, files) as panels, _running(job, files, jobs) as run, ProgressLine() as progress:
+        for number, file in enumerate(files):
+            progress.begin(f"{number + 1}/{len(files)} {file}" if len(files) > 1 else file)
+            try:
+                for finding in run(number, progress.update):
+                    if panels:
+                        panels[number].add(finding)
+                    if isinstance(finding, Result):
+                        progress.before_output()
+                        printer.show(finding, file)
+            except RtlocError as error:
+                logging.getLogger("rtloc").error("%s", error)
+                failures.append(exit_status(error))
+    if failures and len(files) > 1:
+        logging.getLogger("rtloc").error("%d of %d recordings failed", len(failures), len(files))
+    if failures:
+        sys.exit(max(failures))
+
+
+@contextmanager
+def _running(
+    job: "Job", files: tuple[str, ...], jobs: int
+) -> Iterator[Callable[[int, "Progress"], Iterator["Finding"]]]:
+    """A function that gives the findings in the file of a given number."""
+    processes = min(jobs or sys.maxsize, os.cpu_count() or 1, len(files))
+    if processes == 1:
+        yield lambda number, progress: job.run(files[number], progress)
+        return
+    from rtloc.offline.pool import Pool
+
+    with Pool(job, files, processes) as pool:
+        yield pool.run
+
+
+@contextmanager
+def _plotting(path: Path | None, files: tuple[str, ...]) -> Iterator[list["Panel"]]:
+    """A panel for each file. They are drawn however the work ends, since Ctrl-C is how a live pipe does."""
+    if path is None:
+        yield []
+        return
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in _PLOT_KINDS:
+        raise InputError(f"--plot takes a name that ends in .png, .svg or .pdf, not {path}")
+    if len(files) > _MOST_PANELS:
+        raise InputError(f"--plot draws up to {_MOST_PANELS} recordings in one picture, not {len(files)}")
+    if not find_spec("matplotlib"):
+        raise RtlocError("--plot needs matplotlib: pip install matplotlib")
+    check_replaceable(path, _PLOT_MARK)
+    from rtloc.offline.plot import Panel, save
+
+    panels = [Panel(file) for file in files]
+    try:
+        yield panels
+    finally:
+        if any(panels):
+            with replacing(path) as draft:
+                save(list(filter(None, panels)), draft, kind, _PLOT_MARK)

@@ -1,0 +1,61 @@
+"""One recording through the localizer."""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from rtloc.arrays.profiles import check_channel_count, load_array
+from rtloc.audio.files import RawFormat, Recording, open_recording
+from rtloc.errors import InputError
+from rtloc.messages import Maps, Result
+from rtloc.settings import Settings
+
+_FILE_BLOCK_S = 0.25
+_PIPE_BLOCK_S = 0.02  # a pipe may be live, and a result should not wait for a block to fill
+
+# Told how many seconds are done, and how many there are, or 0 if that is unknown.
+Progress = Callable[[float, float], None]
+Finding = Result | Maps
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to do with each recording."""
+
+    settings: Settings
+    raw: RawFormat
+    whole: bool = False
+    with_maps: bool = False
+
+    def run(self, path: str, progress: Progress) -> Iterator[Finding]:
+        """The results as they come, then the maps behind the last one if they are wanted."""
+        with open_recording(path, self.raw) as recording:
+            array = load_array(self.settings.array)
+            check_channel_count(array, self.settings.channels, recording.name, recording.channels)
+            from rtloc.localizer import Localizer  # only now, so that a bad file is refused at once
+
+            try:
+                localizer = Localizer(self.settings, sample_rate_hz=recording.sample_rate_hz)
+            except InputError as error:
+                raise InputError(f"cannot process {recording.name}: {error}") from None
+            blocks, start_s, count = _blocks(recording, progress), recording.start_unix_s or 0.0, 0
+            each_block = ([localizer.process_whole(blocks)],) if self.whole else map(localizer.process, blocks)
+            for results in each_block:
+                count += len(results)
+                for result in results:
+                    yield msgspec.structs.replace(result, time_unix_s=round(start_s + result.time_unix_s, 6))
+            if not count:
+                logging.getLogger("rtloc").warning("%s is too short for a result; try --whole", recording.name)
+            elif self.with_maps:
+                yield localizer.maps()
+
+
+def _blocks(recording: Recording, progress: Progress) -> Iterator[np.ndarray]:
+    rate_hz, done = recording.sample_rate_hz, 0
+    for block in recording.blocks(round(rate_hz * (_FILE_BLOCK_S if recording.frames else _PIPE_BLOCK_S))):
+        yield block
+        done += len(block)
+        progress(done / rate_hz, (recording.frames or 0) / rate_hz)
