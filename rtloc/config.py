@@ -35,6 +35,31 @@ def load_config(path: Path | str | None = None, overrides: Overrides | None = No
     return convert(data, Config, "on the command line")
 
 
+def as_toml(config: Config) -> str:
+    """Every setting, as a file that loads to the same from any folder. TOML has no None, so those are comments."""
+    import tomli_w
+
+    lines = [f"version = {config.version}"]
+    sections = msgspec.to_builtins(config)
+    del sections["version"]
+    if not built_in_path(config.localizer.array):
+        sections["localizer"]["array"] = str(Path(config.localizer.array).absolute())
+
+    def inline(value: Any) -> str:
+        if isinstance(value, dict):
+            return f"{{ {', '.join(f'{key} = {inline(item)}' for key, item in value.items() if item is not None)} }}"
+        if isinstance(value, list | tuple):
+            return f"[{', '.join(map(inline, value))}]"
+        return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
+
+    for section, settings in sections.items():
+        lines += ["", f"[{section}]"]
+        lines += [
+            f"# {key} is not set" if value is None else f"{key} = {inline(value)}" for key, value in settings.items()
+        ]
+    return "\n".join([*lines, ""])
+
+
 def _read(path: Path) -> dict[str, Any]:
     """The file's tables, checked by themselves so that an error blames the file and no flag can hide one."""
     data = parse_toml(read_text(path), str(path), VERSION)
