@@ -17,14 +17,16 @@ from rtloc.simulation.truth import Moment, TrueSource, Truth
 _MOMENTS_PER_S = 10
 
 
+def turn_of(settings: Settings) -> np.ndarray:
+    """The matrix from the frame of the array that `settings` names to the world's."""
+    mount = settings.mount or load_array(settings.array).mount
+    return to_world(mount, settings.yaw_deg, settings.pitch_deg, settings.roll_deg, settings.mirrored)
+
+
 def microphones_of(settings: Settings | None = None) -> np.ndarray:
-    """The microphones of the array that `settings` names, mounted and turned into the world frame."""
+    """That array's microphones in the world frame."""
     settings = settings or Settings()
-    array = load_array(settings.array)
-    turn = to_world(
-        settings.mount or array.mount, settings.yaw_deg, settings.pitch_deg, settings.roll_deg, settings.mirrored
-    )
-    return array.positions_m @ turn.T
+    return load_array(settings.array).positions_m @ turn_of(settings).T
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,8 @@ import msgspec
 
 from rtloc.messages import Vector
 
+MARK = "rtloc simulation"
+
 
 class TrueSource(msgspec.Struct, frozen=True, kw_only=True):
     """One source at one moment, in the world frame."""
@@ -21,7 +23,7 @@ class Moment(msgspec.Struct, frozen=True, kw_only=True):
     sources: tuple[TrueSource, ...]
 
 
-class Truth(msgspec.Struct, frozen=True, kw_only=True):
+class Truth(msgspec.Struct, frozen=True, kw_only=True, tag=MARK, tag_field="type"):
     """Ten moments a second."""
 
     version: int = 1

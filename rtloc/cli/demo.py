@@ -1,0 +1,138 @@
+"""`rtloc demo`: a simulated room, through the real daemon, to a subscriber."""
+
+import logging
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from rtloc.errors import InputError, RtlocError
+
+if TYPE_CHECKING:
+    from rtloc.messages import Result
+    from rtloc.simulation import Truth
+
+_AZIMUTHS_DEG = (20.0, 10.0, 0.0)
+_ELEVATIONS_DEG = (5.0, 5.0, 5.0)
+_PITCHES_HZ = (110, 205, 150)
+_T60_S = 0.6
+_POLL_S = 0.3
+
+log = logging.getLogger("rtloc")
+
+
+@click.command()
+@click.option("--seconds", type=click.IntRange(3, 60), default=10, show_default=True, help="The length of the scene.")
+@click.option("--web", is_flag=True, help="Show it in a browser instead, over and over until Ctrl-C.")
+@click.option("--port", type=click.IntRange(0, 65535), metavar="N", help="The port for --web; by default a free one.")
+@click.option("--open", "open_browser", is_flag=True, help="Open the page of --web in a browser.")
+def command(seconds: int, web: bool, port: int | None, open_browser: bool) -> None:
+    """See it work, with no hardware.
+
+    It simulates three close talkers in an echoing room, replays them through the real daemon, subscribes, and shows
+    what arrives beside the truth.
+    """
+    if not web and (port is not None or open_browser):
+        raise InputError("--port and --open go with --web")
+    with tempfile.TemporaryDirectory(prefix="rtloc-demo-") as folder, ExitStack() as children:
+        recording, endpoint = Path(folder, "room.wav"), _free_endpoint()
+        log.info("simulating a UMA-16 and three talkers, 10 degrees apart, in a room that echoes for %g s", _T60_S)
+        truth = _simulate(recording, seconds)
+        replay = ["--replay", str(recording), "--bind", endpoint, "--loop" if web else "--wait-for-subscriber"]
+        daemon = children.enter_context(_child("run", *replay))
+        if web:
+            page = ["--port", str(port or 0), *(["--open"] if open_browser else [])]
+            _wait_for_either(daemon, children.enter_context(_child("web", endpoint, *page)))
+        else:
+            _compare(_results(daemon, endpoint), truth)
+
+
+def _simulate(path: Path, seconds: int) -> "Truth":
+    """The talkers join one after another, and then all speak at once."""
+    from rtloc.simulation import Emitter, Room, Scene, sounds
+    from rtloc.simulation.wav import write_wav
+
+    talkers = []
+    for number, (azimuth, elevation, pitch) in enumerate(zip(_AZIMUTHS_DEG, _ELEVATIONS_DEG, _PITCHES_HZ, strict=True)):
+        start_s = 0.2 + number * min(1.5, seconds / 6)
+        voice = sounds.voice(seconds - start_s, seed=number, pitch_hz=pitch)
+        talkers.append(Emitter(voice, azimuth, elevation, start_s=start_s))
+    scene = Scene(talkers, Room(t60_s=_T60_S), seconds=seconds)
+    try:
+        write_wav(path, scene.render(), scene.rate_hz)
+    except OSError as error:
+        raise RtlocError(f"cannot write {path}: {error}") from None
+    return scene.truth()
+
+
+def _free_endpoint() -> str:
+    """Not the usual port, where a real daemon may be running."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return f"tcp://127.0.0.1:{server.getsockname()[1]}"
+
+
+@contextmanager
+def _child(*arguments: str) -> Iterator[subprocess.Popen[bytes]]:
+    """Another rtloc command. It starts beside this package, so that no other named rtloc is taken for it."""
+    beside = Path(__file__).resolve().parents[2]
+    with subprocess.Popen([sys.executable, "-m", "rtloc", *arguments], cwd=beside, stdin=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:
+                process.kill()
+
+
+def _wait_for_either(*processes: subprocess.Popen[bytes]) -> None:
+    while all(process.poll() is None for process in processes):
+        time.sleep(_POLL_S)
+    if status := next((process.returncode for process in processes if process.returncode), 0):
+        sys.exit(max(status, 1))  # it has said why
+
+
+def _results(daemon: subprocess.Popen[bytes], endpoint: str) -> Iterator["Result"]:
+    """Until the daemon ends and all that it sent has come."""
+    from rtloc import subscribe
+
+    with subscribe(endpoint, timeout_s=_POLL_S) as subscription, _quietly():
+        while True:
+            ended = daemon.poll() is not None
+            try:
+                yield next(subscription)
+            except TimeoutError:
+                if ended:
+                    break
+    if daemon.returncode:
+        raise RtlocError(f"the daemon failed, with exit status {daemon.returncode}")
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """A subscriber reports a daemon that is not there yet, or no longer: here both are as planned."""
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
+def _compare(results: Iterator["Result"], truth: "Truth") -> None:
+    from rtloc.cli.comparison import Comparison
+
+    comparison = Comparison(truth)
+    for result in results:
+        for line in comparison.add(result):
+            click.echo(line)
+    click.echo(comparison.summary())
+    log.info("next: `rtloc demo --web` shows this in a browser; with a board, start `rtloc run` and `rtloc listen`")
