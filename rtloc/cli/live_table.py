@@ -61,7 +61,7 @@ def _table(sources: list[Source], half_turn: bool) -> Table:
 
 def _health(status: Status, missed: int) -> Text:
     text = Text.assemble((f"load {status.load:.0%}, latency {1000 * status.latency_s:.0f} ms", "dim"))
-    faults = [f"channel {channel.channel} {channel.health}" for channel in status.channels if channel.health != "ok"]
+    faults = [one_line(status.reason)] if status.reason else []
     if status.dropped_samples:
         faults.append(f"{status.dropped_samples} samples dropped")
     if missed:

@@ -7,7 +7,6 @@ import sys
 
 import pytest
 
-from rtloc.messages import Channel
 from tests.stream.support import DEADLINE_S, RTLOC, StandIn, assert_refused, free_port, rtloc, source, started, stop
 
 
@@ -68,7 +67,6 @@ def test_mistakes(arguments, cause):
 
 def test_a_terminal_gets_a_live_table():
     keyboard, terminal = pty.openpty()
-    dead = Channel(channel=9, position_m=(0, 0, 0), level_dbfs=-200, health="dead")
     screen = ""
 
     def wait_for(pattern):
@@ -77,12 +75,12 @@ def test_a_terminal_gets_a_live_table():
             screen += os.read(keyboard, 65536).decode(errors="replace")
 
     environment = {"PYTHONPATH": os.pathsep.join(sys.path), "TERM": "xterm", "COLUMNS": "80"}
-    daemon = StandIn(sources=[source(3, 14.8, -2.1)], array_id="[red]a\x1b[2J", channels=(dead,))
+    daemon = StandIn(sources=[source(3, 14.8, -2.1)], array_id="[red]a\x1b[2J", reason="bad channels: 9 dead")
     with started(*RTLOC, "listen", daemon.endpoint, stdout=terminal, env=environment) as listen:
         os.close(terminal)
         with daemon:
             wait_for(r"14\.8.*-2\.1.*-58\.2")
-            wait_for("channel 9 dead")
+            wait_for("bad channels: 9 dead")
         wait_for("the daemon is gone")
         listen.send_signal(signal.SIGINT)
         wait_for(re.escape("\x1b[?25h"))  # the cursor is back

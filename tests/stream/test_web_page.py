@@ -96,7 +96,7 @@ def test_a_source_and_its_heat_are_on_the_right_side(page, mount, talker, azimut
 
 def test_panels_names_colours_and_a_phone(page):
     name = "<img src=x onerror=alert(1)>" * 3
-    fields = {"channels": CHANNELS, "device": name, "load": 0.25, "latency_s": 0.012}
+    fields = {"channels": CHANNELS, "device": name, "load": 0.25, "latency_s": 0.012, "reason": name}
     with StandIn(sources=[source(3, 14.8, -2.1)], array_id=name, **fields) as daemon, web(daemon.endpoint) as url:
         page.goto(url)
         expect(page.locator("#sources td")).to_have_text(["3", "14.8°", "\N{MINUS SIGN}2.1°", "\N{MINUS SIGN}58", ""])
@@ -106,6 +106,7 @@ def test_panels_names_colours_and_a_phone(page):
             "latency": "12 ms",
             "array": name,
             "device": name,
+            "trouble": name,
         }.items():
             expect(page.locator(f"#{field}")).to_have_text(text)
         expect(page.locator("img")).to_have_count(1)

@@ -47,7 +47,7 @@ export function azimuthRange(mount, maps) {
   return mount === "upright" && inFront ? [-90, 90] : [-180, 180];
 }
 
-// A marker lives as long as its track, so that it glides from one result to the next.
+// A marker lives as long as its track, and is moved from one result to the next.
 function drawMarkers(current) {
   for (const [track, marker] of markers) {
     if (!current.includes(track)) {

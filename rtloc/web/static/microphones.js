@@ -32,7 +32,7 @@ function microphone({ channel, level_dbfs: level, health }, [x, y], radius) {
 function layOut(positions, { width, height }) {
   const flat = positions.map(([x, y, z]) => [x + 0.4 * z, -y - 0.25 * z]);
   const extents = [0, 1].map((axis) => [Math.min(...flat.map((at) => at[axis])), Math.max(...flat.map((at) => at[axis]))]);
-  const [across, down] = extents.map(([least, most], axis) => ([width - 80, height - 42][axis]) / (most - least || 1e-9));
+  const [across, down] = extents.map(([least, most], axis) => ([width - 80, height - 46][axis]) / (most - least || 1e-9));
   const scales = [Math.min(across, 1.5 * down), Math.min(down, across)]; // a little wider, for the channel numbers
   const centre = [width / 2, height / 2];
   const places = flat.map((at) => extents.map(([least, most], axis) => centre[axis] + (at[axis] - (least + most) / 2) * scales[axis]));

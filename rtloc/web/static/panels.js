@@ -23,6 +23,9 @@ export function drawDaemon(status) {
   const percent = (share) => `${(100 * share).toFixed(share < 0.1 ? 1 : 0)}%`;
   const show = (id, value, format, worrying) => say(byId(id), status ? format(value) : "–", worrying ? "warn" : "");
   say(byId("device"), status?.device ?? "");
+  const trouble = status?.state === "running" ? status.reason : "";
+  say(byId("trouble"), trouble, "warn");
+  byId("trouble").title = trouble;
   show("load", status?.load, percent, status?.load > 0.8);
   show("latency", status?.latency_s, (seconds) => `${Math.round(1000 * seconds)} ms`, status?.latency_s > 0.1);
   show("effort", status?.effort, percent, status?.effort < 1);

@@ -42,7 +42,7 @@ export function polarView(width, height, pole, span) {
   const at = (azimuth, pixels) => [x0 + pixels * Math.cos(azimuth * RADIANS), y0 - pixels * Math.sin(azimuth * RADIANS)];
   const elevationAt = (fromPole) => pole - Math.sign(pole) * fromPole;
   return {
-    name: `seen from above; the centre is straight ${pole > 0 ? "up" : "down"}`,
+    name: `from above; the centre is ${pole > 0 ? "up" : "down"}`,
     round: true,
     box: { x: x0 - radius, y: y0 - radius, width: 2 * radius, height: 2 * radius },
     place: (azimuth, elevation) => at(azimuth, Math.min(Math.abs(pole - elevation) / span, 1) * radius),
