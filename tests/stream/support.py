@@ -2,16 +2,15 @@
 
 import itertools
 import math
-import socket
 import subprocess
-import sys
 import threading
 import time
 from collections import defaultdict
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from rtloc.messages import Result, Source, Status
 from rtloc.stream.publisher import Publisher
+from tests.running_daemon import free_endpoint, rtloc_command
 
 DEADLINE_S = 60
 ANY_PORT = "tcp://127.0.0.1:*"
@@ -25,9 +24,19 @@ def wait_until(condition):
     return value
 
 
+def read_until(subscription, condition):
+    """Keep reading, through timeouts, until the first daemon meets `condition`."""
+
+    def step():
+        with suppress(TimeoutError):
+            next(subscription)
+        return condition(subscription.daemons[0])
+
+    wait_until(step)
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    return int(free_endpoint().rpartition(":")[2])
 
 
 def source(id=1, azimuth_deg=20.0, elevation_deg=-5.0, **fields):
@@ -77,7 +86,7 @@ class StandIn:
         self.publisher.close()
 
 
-RTLOC = [sys.executable, "-m", "rtloc"]
+RTLOC = rtloc_command()
 
 
 def rtloc(*arguments, **options):

@@ -1,5 +1,6 @@
 import json
 import tomllib
+from itertools import islice
 
 import pytest
 import zmq
@@ -7,8 +8,8 @@ import zmq
 from rtloc import InputError, subscribe
 from rtloc.stream import keys
 from rtloc.stream.publisher import Publisher
-from tests.stream.support import ANY_PORT, DEADLINE_S, StandIn, assert_refused, rtloc, source, wait_until
-from tests.stream.test_subscribe import read_until
+from tests.running_daemon import RunningDaemon
+from tests.stream.support import ANY_PORT, DEADLINE_S, StandIn, assert_refused, read_until, rtloc, source, wait_until
 
 
 @pytest.fixture
@@ -128,3 +129,10 @@ def test_the_wrong_file_or_a_damaged_one_is_named(folder, tmp_path):
     for name in ("keys/server.key", "keys/clients/robot.pub", "unpaired.key", "overflowing.key"):
         with pytest.raises(InputError, match=f"{name} is not a client's key"):
             subscribe(ANY_PORT, key=tmp_path / name)
+
+
+def test_the_real_daemon_uses_its_keys(folder, tmp_path, recording):
+    with RunningDaemon("--replay", recording, "--loop", "--keys", folder) as daemon:
+        with subscribe(daemon.endpoint, key=tmp_path / "robot.key", timeout_s=2 * DEADLINE_S) as results:
+            assert any(each.sources for each in islice(results, 50))
+        assert daemon.receive(0) is None, "a subscriber with no key was connected all along"

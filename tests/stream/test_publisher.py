@@ -73,7 +73,8 @@ def test_closing_does_not_wait_for_a_stuck_subscriber(context):
 
 def test_a_peer_that_is_not_zeromq_does_no_harm(context):
     with Publisher([ANY_PORT]) as publisher:
-        with socket.create_connection(("127.0.0.1", int(publisher.endpoints[0].rpartition(":")[2]))) as browser:
+        port = int(publisher.endpoints[0].rpartition(":")[2])
+        with socket.create_connection(("127.0.0.1", port)) as browser:
             browser.sendall(b"GET / HTTP/1.1\r\n\r\n")
             feed = subscriber(context, publisher)
             publisher.send(result(7))

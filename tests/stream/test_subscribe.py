@@ -1,7 +1,6 @@
 import itertools
 import os
 import sys
-from contextlib import suppress
 
 import pytest
 import zmq
@@ -9,18 +8,17 @@ import zmq
 from rtloc import InputError, subscribe
 from rtloc.stream import link, wire
 from rtloc.stream.publisher import Publisher
-from tests.stream.support import ANY_PORT, DEADLINE_S, StandIn, free_port, result, source, status, wait_until
-
-
-def read_until(subscription, condition):
-    """Keep reading, through timeouts, until the first daemon meets `condition`."""
-
-    def step():
-        with suppress(TimeoutError):
-            next(subscription)
-        return condition(subscription.daemons[0])
-
-    wait_until(step)
+from tests.stream.support import (
+    ANY_PORT,
+    DEADLINE_S,
+    StandIn,
+    free_port,
+    read_until,
+    result,
+    source,
+    status,
+    wait_until,
+)
 
 
 def test_waits_for_a_daemon_and_survives_its_restart(caplog):
