@@ -13,6 +13,8 @@ from rtloc.audio.intake import Intake
 from rtloc.audio.ring import RingBuffer
 from rtloc.audio.source import AudioSource, Bookmark
 
+UNANSWERED = "the audio driver does not answer"
+
 _RETRY_S = 1.0
 _LOOK_S = 0.5
 # Silence is counted in looks rather than seconds, so that a process that was suspended does not blame the board.
@@ -47,7 +49,7 @@ class Capture(AudioSource):
     def problem(self) -> str:
         fault, call = self.fault, self._driver_call
         if not fault and call and time.monotonic() - call[0] > _SLOW_S:
-            fault = DeviceFault("stalled", "the audio driver does not answer")
+            fault = DeviceFault("stalled", UNANSWERED)
         return str(fault or "")
 
     @property

@@ -49,9 +49,9 @@ def candidates(wanted: Wanted, inputs: Sequence[Input], cards: Sequence[Card]) -
     if ours := [card for card in cards if card.id in exact]:
         named = [device for device in inputs if ours[0].address in device.name]
     else:
-        ours = [card for card in cards if _mentions(f"{card.name} [{card.id}] {card.address}0", wanted.names)]
+        ours = [card for card in cards if mentions(f"{card.name} [{card.id}] {card.address}0", wanted.names)]
         named = [device for device in inputs if device.name in exact]
-        named = named or [device for device in inputs if _mentions(device.name, wanted.names)]
+        named = named or [device for device in inputs if mentions(device.name, wanted.names)]
     if usable := [device for device in named if device.channels >= wanted.channels]:
         return sorted(usable, key=lambda device: device.host_api not in _PREFERRED_APIS)
     for card in ours:
@@ -69,5 +69,5 @@ def candidates(wanted: Wanted, inputs: Sequence[Input], cards: Sequence[Card]) -
     raise DeviceFault("absent", f"no input has {' or '.join(wanted.names)} in its name")
 
 
-def _mentions(text: str, names: Sequence[str]) -> bool:
+def mentions(text: str, names: Sequence[str]) -> bool:
     return any(name.casefold() in text.casefold() for name in names)

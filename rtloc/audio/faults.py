@@ -11,7 +11,8 @@ _LINUX = sys.platform == "linux"
 _FIXES: dict[Kind, str] = {
     "no PortAudio": "install it: sudo apt install libportaudio2" if _LINUX else "reinstall the sounddevice package",
     "absent": "plug the board in with a cable that carries data; `rtloc devices` lists the names for --device",
-    "busy": "stop that program; if it is PipeWire or PulseAudio, install the udev rule devices/89-rtloc.rules",
+    "busy": "stop that program (rtloc's own service: sudo systemctl stop rtloc); "
+    "if it is PipeWire or PulseAudio, install the udev rule devices/89-rtloc.rules",
     "forbidden": "join the audio group (sudo usermod -aG audio $USER) and log in again; give a container /dev/snd",
     "unusable": "check that --array suits this device, and that no other program is using it",
     "lost": "check the cable and the power; avoid a hub that has no supply of its own",
@@ -26,3 +27,6 @@ class DeviceFault(RtlocError):
         super().__init__(f"{kind}: {detail}")
         self.kind = kind
         self.fix = _FIXES[kind]
+
+    def with_fix(self) -> RtlocError:
+        return RtlocError(f"{self}\nfix: {self.fix}")

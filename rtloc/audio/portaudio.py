@@ -27,7 +27,9 @@ class Input:
 
 
 def version() -> str:
-    return str(_library().get_portaudio_version()[1]).split(",")[0]
+    """Empty until PortAudio has started, so that asking cannot hang."""
+    ask = getattr(sys.modules.get("sounddevice"), "get_portaudio_version", None)
+    return ask()[1].split(",")[0].removeprefix("PortAudio ") if ask else ""
 
 
 def scan() -> list[Input]:

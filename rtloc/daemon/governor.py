@@ -3,7 +3,7 @@
 import math
 
 _LOAD_MEMORY_S = 0.5
-_TOO_BUSY, _AT_EASE = 0.8, 0.6  # between the two, the effort stays as it is
+_TOO_BUSY, AT_EASE = 0.8, 0.6  # between the two, the effort stays as it is
 _FALL_S, _RISE_S = 0.7, 3.0  # from one end of the effort's range to the other
 _NO_EFFORT_BACKLOG_S = 0.5
 _MOST_BACKLOG_S = 1.0
@@ -28,6 +28,6 @@ class Governor:
             self.effort = 0.0
         elif self.load > _TOO_BUSY:
             self.effort = max(0.0, self.effort - elapsed_s / _FALL_S)
-        elif self.load < _AT_EASE:
+        elif self.load < AT_EASE:
             self.effort = min(1.0, self.effort + elapsed_s / _RISE_S)
         return backlog_s > _MOST_BACKLOG_S and not had_effort

@@ -21,7 +21,7 @@ def plain_status(plan: Plan, tally: Tally, state: State, reason: str) -> Status:
         time_unix_s=round(time.time(), 6),
         state=state,
         reason=reason,
-        mount=plan.settings.mount or plan.array.mount,
+        mount=plan.mount,
         **asdict(tally),
     )
 

@@ -14,7 +14,7 @@ from rtloc.audio.devices import Wanted
 from rtloc.audio.replay import Playback
 from rtloc.audio.task import Task
 from rtloc.daemon.settings import DaemonSettings
-from rtloc.settings import Settings
+from rtloc.settings import Mount, Settings
 
 if TYPE_CHECKING:
     from rtloc.localizer import Localizer
@@ -43,6 +43,10 @@ class Plan:
     @property
     def array_id(self) -> str:
         return self.settings.array_id or self.array.name
+
+    @property
+    def mount(self) -> Mount:
+        return self.settings.mount or self.array.mount
 
     @property
     def sample_rate_hz(self) -> int:

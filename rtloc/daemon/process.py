@@ -16,7 +16,6 @@ from typing import NoReturn, Self
 
 from rtloc.errors import InputError, RtlocError
 
-_STOP_DEADLINE_S = 1.7
 _HANDOVER = "RTLOC_HANDOVER"
 _RELOAD = getattr(signal, "SIGHUP", None)
 _SIGNALS = [number for number in (signal.SIGINT, signal.SIGTERM, _RELOAD) if number]
@@ -24,15 +23,16 @@ _SIGNALS = [number for number in (signal.SIGINT, signal.SIGTERM, _RELOAD) if num
 
 class Process:
     """Enter once, on the main thread. `changed` is set at each signal, and anyone else may set it too.
+    After a signal to stop, the process has `stop_within_s` to finish, and then ends regardless.
 
-    The process then ends without the interpreter's clean-up, which would wait for a wedged PortAudio or pull LLVM
+    It always ends without the interpreter's clean-up, which would wait for a wedged PortAudio or pull LLVM
     from under a compilation. Files must be closed before.
     """
 
-    def __init__(self, *, reloads: bool = False) -> None:
+    def __init__(self, *, reloads: bool = False, stop_within_s: float = 1.7) -> None:
         self.stop, self.reload, self.changed = threading.Event(), threading.Event(), threading.Event()
         self.handover = os.environ.pop(_HANDOVER, None)  # from the process that this one replaced
-        self._reloads = reloads
+        self._reloads, self._stop_within_s = reloads, stop_within_s
 
     def __enter__(self) -> Self:
         # PortAudio's complaints are silenced by pointing descriptor 2 away, during calls that may never return.
@@ -71,9 +71,10 @@ class Process:
         while self._signals.recv(1)[0] == _RELOAD and self._reloads:
             self.reload.set()
             self.changed.set()
-        self.stop.set()
-        self.changed.set()
-        time.sleep(_STOP_DEADLINE_S)
+        if self._stop_within_s:
+            self.stop.set()
+            self.changed.set()
+            time.sleep(self._stop_within_s)
         os._exit(0)
 
 

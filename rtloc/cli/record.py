@@ -1,0 +1,89 @@
+"""`rtloc record`: capture without localizing."""
+
+import logging
+import sys
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rtloc.cli.input_options import device_options, recording_options
+from rtloc.cli.options import setting_options
+from rtloc.daemon.process import Process
+from rtloc.errors import RtlocError
+
+if TYPE_CHECKING:
+    from rtloc.audio.archive import Archive
+    from rtloc.audio.ring import Chunk
+    from rtloc.audio.taping import OneFile
+
+log = logging.getLogger("rtloc")
+
+
+@click.command()
+@click.argument("out", type=Path)
+@click.option("--duration", type=float, metavar="SECONDS", help="Stop after so long; by default at Ctrl-C.")
+@setting_options("array", "array_id", "channels")
+@device_options
+@recording_options
+def command(
+    out: Path,
+    duration: float | None,
+    config_path: Path | None,
+    localizer_flags: dict[str, Any],
+    **daemon_flags: Any,
+) -> None:
+    """Record the board in 24 bits.
+
+    OUT is a new .wav file, or a folder for rotating files. A running daemon holds the board: use
+    `rtloc run --record` then.
+    """
+    if duration is not None and not 0.001 <= duration < 1e9:
+        raise click.UsageError(f"--duration must be a positive number of seconds, not {duration:g}")
+    with Process() as process:
+        from rtloc.arrays.profiles import load_array
+        from rtloc.audio import taping
+        from rtloc.audio.archive import Archive
+        from rtloc.audio.attended import AttendedInput
+        from rtloc.audio.devices import Wanted
+        from rtloc.audio.faults import DeviceFault
+        from rtloc.config import load_config
+
+        config = load_config(config_path, {"localizer": localizer_flags, "daemon": daemon_flags})
+        settings, daemon, geometry = config.localizer, config.daemon, load_array(config.localizer.array)
+        wanted = Wanted.for_array(geometry, settings.channels, daemon.device, daemon.sample_rate_hz)
+        taping.check_destination(out)
+        try:
+            with AttendedInput(wanted, process.stop) as live:
+                sink: OneFile | Archive = taping.OneFile(out, live.ring)
+                if not taping.is_one_file(out):
+                    limits = daemon.record_limit_mb, daemon.record_file_s
+                    sink = Archive(out, settings.array_id or geometry.name, live.ring, *limits, with_results=False)
+                log.info("recording %s to %s%s", live.name, out, "" if duration else "; Ctrl-C ends it")
+                _tape(live.chunks(duration), sink, wanted.sample_rate_hz)
+        except DeviceFault as fault:
+            raise fault.with_fix() from None
+        except OSError as error:
+            raise RtlocError(f"recording to {out} stopped: {error.strerror or error}") from None
+
+
+def _tape(chunks: "Iterable[Chunk]", sink: "OneFile | Archive", sample_rate_hz: int) -> None:
+    frames, heard = 0, False
+    wipe = "\r\033[K" if sys.stderr.isatty() else ""
+    try:
+        with closing(sink):
+            for chunk in chunks:
+                sink.write_audio(chunk)
+                frames, heard = frames + len(chunk.samples), heard or bool(chunk.samples.any())
+                click.echo(wipe, err=True, nl=False)
+                if lost := sum(gap.frames for gap in chunk.gaps):
+                    log.warning("lost %.2f s of audio", lost / sample_rate_hz)
+                if wipe:
+                    click.echo(f"{frames / sample_rate_hz:.0f} s", err=True, nl=False)
+    finally:
+        click.echo(wipe, err=True, nl=False)
+        log.info("recorded %.1f s", frames / sample_rate_hz)
+    if frames and not heard:
+        log.warning("every sample was zero; `rtloc doctor` may find out why")
