@@ -1,5 +1,6 @@
 """The connection to one daemon, and what it shows about that daemon."""
 
+import itertools
 import logging
 import time
 from collections.abc import Sequence
@@ -21,6 +22,8 @@ _REDIAL_S = 1.0
 _WARNING_INTERVAL_S = 5.0
 _LARGEST_MESSAGE_BYTES = 16 * 2**20
 _REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+
+_serial_numbers = itertools.count()
 
 
 @dataclass
@@ -80,7 +83,7 @@ class Link:
         # CONFLATE keeps one message whatever its topic, so each topic then needs a socket of its own.
         groups = [[topic] for topic in self._topics] if self._newest else [self._topics]
         self._feeds = [self._subscribe(topics) for topics in groups]
-        self._monitor = self._feeds[0].get_monitor_socket(_REFUSALS | zmq.EVENT_DISCONNECTED)
+        self._monitor = self._watch(self._feeds[0])
         self._redial_at = None
         try:
             for feed in self._feeds:
@@ -103,6 +106,14 @@ class Link:
         for topic in topics:
             feed.subscribe(f"{topic} ")
         return feed
+
+    def _watch(self, feed: zmq.Socket) -> zmq.Socket:
+        address = f"inproc://monitor-{next(_serial_numbers)}"
+        feed.monitor(address, _REFUSALS | zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED)
+        monitor = self._context.socket(zmq.PAIR)
+        monitor.rcvhwm = 0  # a full queue of events would block ZeroMQ's own thread, and with it every link
+        monitor.connect(address)
+        return monitor
 
     def _accept(self, frames: list[bytes]) -> wire.AnyMessage | None:
         try:
@@ -147,8 +158,13 @@ class Link:
     def _check_connection(self) -> None:
         """Called only with nothing left to read, so that a slow reader never takes its daemon for dead."""
         now = time.monotonic()
+        failures: list[int] = []
         while self._monitor.poll(0):
-            event = recv_monitor_message(self._monitor)["event"]
+            failures.append(recv_monitor_message(self._monitor)["event"])
+            if failures[-1] == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                # All that is over. To redial now could lose the first results of a daemon that has just returned.
+                failures, self._redial_at = [], None
+        for event in failures:
             if event & _REFUSALS:
                 self._report(alive=False, problem=self._refusal(event))
             elif self.daemon.alive:

@@ -40,6 +40,24 @@ def test_waits_for_a_daemon_and_survives_its_restart(caplog):
     assert "restarted" in caplog.text
 
 
+def test_keeps_its_connection_to_a_returned_daemon_that_has_not_spoken_yet(context, monkeypatch):
+    monkeypatch.setattr(link, "_REDIAL_S", 0.3)
+    with StandIn() as first:
+        results = subscribe(first.endpoint, timeout_s=0.05)
+        read_until(results, lambda daemon: daemon.alive)
+    returned = context.socket(zmq.XPUB)
+    returned.xpub_verbose = True
+    with results:
+        read_until(results, lambda daemon: not daemon.alive)
+        returned.bind(first.endpoint)
+        read_until(results, lambda daemon: returned.poll(0))
+        assert {returned.recv(), returned.recv()} == {b"\1doa ", b"\1status "}
+        for _ in range(10):
+            with pytest.raises(TimeoutError):
+                next(results)
+        assert not returned.poll(0), "it connected anew"
+
+
 def test_a_quiet_room_a_missing_board_and_a_frozen_daemon_all_differ(monkeypatch):
     with Publisher([ANY_PORT]) as publisher, subscribe(*publisher.endpoints, timeout_s=0.05) as results:
         wait_until(lambda: publisher.has_subscriber("doa"))
