@@ -14,6 +14,7 @@ from rtloc.simulation.filters import convolve, fft_size
 _EXACT_S = 0.08
 _LATE_IMAGES_PER_S = 20_000
 _STRIDE_S = 0.2  # how often the higher reflections of a moving source are worked out again
+_FADE_S = 0.02
 
 
 @dataclass(frozen=True)
@@ -121,16 +122,16 @@ class Room:
     def _higher_reflections(
         self, signal: np.ndarray, path_m: np.ndarray, microphones_m: np.ndarray, rate_hz: int
     ) -> np.ndarray:
-        """The other exact images of a moving source, which stands still for each of many overlapping pieces."""
-        stride, heard = round(_STRIDE_S * rate_hz), np.zeros((len(signal), len(microphones_m)), np.float32)
-        for middle in range(0, len(signal) + stride - 1, stride):
-            frames = np.arange(max(middle - stride, 0), min(middle + stride, len(signal)))
-            source_m = path_m[min(middle, len(signal) - 1)]
+        """The other exact images of a moving source, which stands still for each of many short pieces."""
+        stride, fade = round(_STRIDE_S * rate_hz), round(_FADE_S * rate_hz)
+        heard = np.zeros((len(signal), len(microphones_m)), np.float32)
+        for start in range(-fade, len(signal), stride):
+            frames = np.arange(max(start, 0), min(start + stride + fade, len(signal)))
+            source_m = path_m[frames[len(frames) // 2]]
             signs, offsets_m, bounces = self._early_images(source_m, microphones_m.mean(0))
             higher = bounces > 1
             images_m, gains = (signs * source_m + offsets_m)[higher], self._reflection ** bounces[higher]
-            # A fade of constant power, since the reflections at two places are unrelated.
-            piece = signal[frames] * np.cos(np.pi / 2 * (frames - middle) / stride)
+            piece = signal[frames] * np.interp(frames - start, [0, fade, stride, stride + fade], [0, 1, 1, 0])
             echo = convolve(piece, self._responses(images_m, gains, microphones_m, rate_hz))[: len(signal) - frames[0]]
             heard[frames[0] : frames[0] + len(echo)] += echo
         return heard
