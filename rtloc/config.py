@@ -87,8 +87,6 @@ def _check_sections(data: dict[str, Any], path: Path) -> None:
 
 def _beside(file: Path, named: str) -> str:
     """A path in a file means the same from any working directory."""
-    if "\ufffd" in named:
-        raise InputError(f"{file}: cannot tell which letters are meant in {named}: save the file as UTF-8")
     return str(file.absolute().parent / os.path.expanduser(named))  # noqa: PTH111 (pathlib's raises for an unknown user)
 
 

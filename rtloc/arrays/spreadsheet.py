@@ -95,6 +95,8 @@ def _under_headings(headings: _Row, axes: dict[str, tuple[int, str]], rows: list
 
 
 def _without_headings(rows: list[_Row]) -> dict[str, Any]:
+    if rows and rows[0].cells in (["0", "1", "2"], ["", "0", "1", "2"]):  # how pandas heads columns without names
+        rows = rows[1:]
     data = [row for row in rows if len(row.numbers) >= 2]
     if not data:
         raise InputError("found no microphone positions: write a row of x,y,z in metres for each microphone")

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from rtloc.errors import RtlocError, exit_status
-from rtloc.text import printable
+from rtloc.text import closest, printable
 
 # Each is the module `rtloc.cli.<name>`, which defines `command` and imports anything heavy only when it runs.
 COMMANDS = [
@@ -48,9 +48,18 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             return None
         except BrokenPipeError:
-            # Python flushes standard output once more as it exits, and would complain.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _abandon_output()
             return None
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in COMMANDS and (meant := closest(args[0], COMMANDS)):
+            ctx.fail(f"No such command {args[0]!r}. Did you mean {meant!r}?")
+        return super().resolve_command(ctx, args)
+
+
+def _abandon_output() -> None:
+    """Python flushes standard output once more as it exits, and would complain of the same failure again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -80,3 +89,7 @@ def main() -> None:
     except RtlocError as error:
         log.error("%s", error)
         sys.exit(exit_status(error))
+    except OSError as error:  # such as a full disk behind standard output
+        log.error("%s%s", f"{error.filename}: " if error.filename else "", error.strerror or error)
+        _abandon_output()
+        sys.exit(1)

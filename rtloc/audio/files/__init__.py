@@ -12,6 +12,7 @@ from rtloc.audio.files.folder import open_folder
 from rtloc.audio.files.raw import RawFormat, open_raw
 from rtloc.audio.files.reader import Reader
 from rtloc.audio.files.recording import Recording, unreadable
+from rtloc.audio.wav import label_of
 from rtloc.errors import InputError
 
 __all__ = ["RawFormat", "Recording", "open_recording"]
@@ -31,6 +32,8 @@ def open_recording(path: Path | str, raw: RawFormat | None = None) -> Recording:
             if file.isatty():
                 raise InputError(f"{name} is a terminal: pipe audio into rtloc, or name a file")
             recording = _open(Reader(file, name), raw, opened)
+            if not is_standard_input and Path(path).is_file() and (label := label_of(Path(path))):
+                recording.start_unix_s = label.time_unix_s
             return _owning(recording, opened.pop_all())
     except OSError as error:
         raise unreadable(name, error) from None
