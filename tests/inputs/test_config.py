@@ -1,0 +1,162 @@
+"""The configuration file, the flags over it, and `rtloc config`."""
+
+import re
+import tomllib
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rtloc.config import Config, as_toml, load_config
+from rtloc.errors import InputError
+from rtloc.settings import Region, Sector, Settings
+from tests.inputs.support import run
+
+TEXT = """# Küche
+version = 1
+[localizer]
+mount = "ceiling"
+sensitivity = 0.7
+[[localizer.exclude]]
+azimuth_deg = [150, -150]
+[daemon]
+bind = ["tcp://127.0.0.1:6000"]
+"""
+
+
+def load(tmp_path, text, overrides=None, encoding="utf-8"):
+    (tmp_path / "rtloc.toml").write_bytes(text.encode(encoding))
+    return load_config(tmp_path / "rtloc.toml", overrides)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_files_saved_by_windows_editors(tmp_path, encoding):
+    config = load(tmp_path, TEXT.replace("\n", "\r\n"), encoding=encoding)
+    assert config.localizer == Settings(mount="ceiling", sensitivity=0.7, exclude=(Sector(azimuth_deg=(150, -150)),))
+    assert config.daemon.bind == ("tcp://127.0.0.1:6000",)
+
+
+def test_no_file_and_an_empty_file_give_the_defaults(tmp_path):
+    assert load_config() == load(tmp_path, "") == Config()
+
+
+def test_flags_override_only_what_they_name(tmp_path):
+    settings = load(tmp_path, TEXT, {"localizer": {"sensitivity": 0.0, "mount": None}}).localizer
+    assert (settings.sensitivity, settings.mount) == (0, "ceiling")
+
+
+def test_paths_in_the_file_are_relative_to_it_and_those_in_flags_are_not(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", "/home/somebody")
+    text = (
+        '[localizer]\narray = "ring.csv"\n[daemon]\nrecord = "takes"\nkeys = "~/keys"\nbind = ["ipc://s", "ipc://@s"]'
+    )
+    config = load(tmp_path, text)
+    assert (config.localizer.array, config.daemon.record) == (str(tmp_path / "ring.csv"), str(tmp_path / "takes"))
+    assert (config.daemon.keys, config.daemon.bind) == ("/home/somebody/keys", (f"ipc://{tmp_path}/s", "ipc://@s"))
+    assert load(tmp_path, text, {"localizer": {"array": "mine.csv"}}).localizer.array == "mine.csv"
+    assert load(tmp_path, '[localizer]\narray = "uma8"').localizer.array == "uma8"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[localizer]\nsensitivty = 1", "unknown key localizer.sensitivty; did you mean sensitivity?"),
+        ("[localizer]\nyaw = 1", "did you mean yaw_deg?"),
+        ("[localizer]\nzzz = 1", "the keys here are array, "),
+        ("[localiser]", "did you mean localizer?"),
+        ('mount = "flat"', "did you mean mount under [localizer]?"),
+        ('[localizer]\nrecord = "takes"', "record belongs under [daemon], not [localizer]"),
+        ("[[localizer.exclude]]\nazimuth = [0, 1]", "did you mean azimuth_deg?"),
+        ('[localizer]\nmount = "Celing"', 'one of "ceiling", "flat", "upright", not "Celing"; did you mean "ceiling"?'),
+        ("[localizer]\nsensitivity = 70", "localizer.sensitivity must be a number from 0 to 1, not 70"),
+        ("[localizer]\nsensitivity = nan", "localizer.sensitivity must be a number from 0 to 1, not nan"),
+        ('[localizer]\nwindow_s = "1"', 'window_s must be a number from 0.05 to 30, not "1"'),
+        ("[localizer]\nmirrored = 1", "mirrored must be true or false, not 1"),
+        ("[localizer]\nchannels = [0, 1]", "channels (entry 1) must be a whole number from 1 to 1024, not 0"),
+        ("[localizer]\nband_hz = 300", "band_hz must be a [list] of 2 entries"),
+        ("[localizer.region]\nx_m = [0, 1]", "localizer.region.y_m is missing"),
+        ('[daemon]\nbind = "tcp://127.0.0.1:1"', "bind must be a [list] of one or more entries"),
+        ("localizer = 1", "localizer must be a table"),
+        ("version = 2\n[future]", "has version 2, but this rtloc reads up to version 1"),
+        ('version = "1"', 'version must be 1, not "1"'),
+        ("[localizer]\nsensitivity = 0,7", "sensitivity = 0,7; write a decimal point"),
+        ("[localizer]\nmount = flat", "put text in quotes"),
+        ("[localizer]\nmirrored = True", "write true or false"),
+        ("[localizer]\nmount = \u201cflat\u201d", "straight quotes"),
+        ('[localizer]\narray = "C:\\Users\\ring.csv"', "single quotes"),
+        ('[localizer]\narray = "C:\\new\\ring.csv"', "single quotes"),
+        ("positions_m = []", "is a geometry file"),
+    ],
+)
+def test_a_mistake_is_refused_by_name(tmp_path, text, message):
+    with pytest.raises(InputError, match=re.escape(message)) as refusal:
+        load(tmp_path, text, {"localizer": {"sensitivity": 0.5}})
+    assert "rtloc.toml" in str(refusal.value)
+
+
+def test_a_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
+    with pytest.raises(InputError, match="save the file as UTF-8"):
+        load(tmp_path, '[localizer]\narray_id = "Küche"', encoding="cp1252")
+
+
+VALUES = st.recursive(
+    st.booleans() | st.integers() | st.floats() | st.text(max_size=5) | st.dates(),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["x_m", "azimuth_deg"]), inner),
+    max_leaves=4,
+)
+
+
+@given(VALUES)
+def test_any_value_under_any_key_is_taken_or_refused_by_name(value):
+    for section in ("localizer", "daemon"):
+        for key in getattr(Config(), section).__struct_fields__:
+            try:
+                load_config(None, {section: {key: value}})
+            except InputError as error:
+                assert key in str(error)
+
+
+@given(
+    array_id=st.text(st.characters(categories=["L", "P", "S"], exclude_characters="\ufffd"), min_size=1),
+    yaw=st.floats(-360, 360),
+)
+def test_what_is_printed_loads_to_the_same(tmp_path_factory, array_id, yaw):
+    region = Region(x_m=(0.1, 1), y_m=(-1, 1), z_m=(0, 1))
+    config = Config(localizer=Settings(array_id=array_id, yaw_deg=yaw, exclude=(Sector(),), region=region))
+    assert load(tmp_path_factory.mktemp("printed"), as_toml(config)) == config
+
+
+def test_the_command_prints_the_file_under_the_flags(tmp_path):
+    load(tmp_path, TEXT)
+    flags = "--channels 16-9,1-8 --mask 3 --mirrored --yaw -90 --band 500,6000 --exclude -30,30 --exclude 0,9,10,20"
+    done = run("config", tmp_path / "rtloc.toml", *flags.split())
+    assert done.returncode == 0
+    assert "valid" in done.stderr
+    assert load(tmp_path, done.stdout).localizer == Settings(
+        mount="ceiling",
+        sensitivity=0.7,
+        channels=(*range(16, 8, -1), *range(1, 9)),
+        masked_channels=(3,),
+        mirrored=True,
+        yaw_deg=-90,
+        band_hz=(500, 6000),
+        exclude=(Sector(azimuth_deg=(-30, 30)), Sector(azimuth_deg=(0, 9), elevation_deg=(10, 20))),
+    )
+    assert tomllib.loads(done.stdout)["version"] == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "message"),
+    [
+        ("", "--window 1000", "on the command line: localizer.window_s must be a number from 0.05 to 30"),
+        ("", "--channels 0-15", "counted from 1"),
+        ('[localizer]\narray = "gone.csv"', "", "gone.csv"),
+        ('[daemon]\nbind = ["tcp://127.0.0.1:70000"]', "", "above 65535"),
+        ('"\\u001b[2J" = 1', "", "unknown key \\x1b[2J"),
+    ],
+)
+def test_the_command_refuses_with_status_2(tmp_path, text, flags, message):
+    (tmp_path / "rtloc.toml").write_text(text)
+    done = run("config", "--config", tmp_path / "rtloc.toml", *flags.split())
+    assert (done.returncode, done.stdout) == (2, "")
+    assert message in done.stderr
