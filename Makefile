@@ -1,0 +1,55 @@
+# Each target makes the environment that it needs, in .venv.
+
+VENV ?= .venv
+BIN := $(VENV)/bin
+RECENT := import sys; sys.exit(sys.version_info < (3, 11))
+PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11; do \
+	$$python -c '$(RECENT)' 2>/dev/null && echo $$python && break; done)
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+
+.PHONY: help demo setup test lint check-install clean
+
+help:
+	@echo "make demo           see it work, with no hardware"
+	@echo "make setup          get ready for a real board: $(BIN)/rtloc, and PortAudio"
+	@echo "make test           run the tests; PYTEST='-k name' chooses some"
+	@echo "make lint           check the style and the types"
+	@echo "make check-install  run the demo from a built wheel and from a git URL"
+	@echo "make clean          remove $(VENV)"
+
+demo: $(VENV)/.user
+	@$(BIN)/rtloc demo
+
+setup: $(VENV)/.user
+	@sh tools/system_packages.sh live
+	@echo "Ready: '. $(BIN)/activate', then 'rtloc doctor' or 'rtloc run'."
+
+test: $(VENV)/.developer
+	@sh tools/system_packages.sh test
+	$(BIN)/python -m pytest $(PYTEST)
+
+lint: $(VENV)/.developer
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+check-install: $(VENV)/.developer
+	sh tools/check_install.sh $(BIN)/python
+
+clean:
+	rm -rf $(VENV)
+
+# pip comes last in a new environment, so one that failed halfway is made again.
+$(BIN)/pip:
+	@$(or $(PYTHON),false) -c '$(RECENT)' || { echo "rtloc needs Python 3.11 or later: make PYTHON=/path/to/it" >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.user: pyproject.toml | $(BIN)/pip
+	@echo "Installing rtloc in $(VENV); this takes a minute, once." >&2
+	@$(INSTALL) '.[plot,hdf5]'
+	@touch $@
+
+$(VENV)/.developer: pyproject.toml | $(BIN)/pip
+	@echo "Installing rtloc and its test tools in $(VENV); this takes a few minutes, once." >&2
+	@$(INSTALL) '.[dev]'
+	@touch $@ $(VENV)/.user
