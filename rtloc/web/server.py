@@ -8,7 +8,8 @@ import socket
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from aiohttp import web
+from aiohttp import WSCloseCode, web
+from aiohttp.http import HttpProcessingError
 
 from rtloc.errors import InputError, RtlocError
 from rtloc.stream.endpoints import is_loopback
@@ -38,10 +39,13 @@ def make_app(subscribe: Callable[[], Receiver], own_names: Collection[str]) -> w
         browser = web.WebSocketResponse(heartbeat=20, compress=False, max_msg_size=1024)
         await browser.prepare(request)
         if viewers.locked():
-            await browser.close(code=1013, message=f"{_MOST_VIEWERS} viewers are connected already".encode())
-            return browser
+            return await _turn_away(browser, f"{_MOST_VIEWERS} viewers are connected already")
+        try:
+            receiver = subscribe()
+        except InputError:  # all else was checked at the start
+            return await _turn_away(browser, "it can no longer read its --key file")
         async with viewers:
-            with subscribe() as receiver:
+            with receiver:
                 await relay(receiver, browser)
         return browser
 
@@ -52,8 +56,9 @@ def make_app(subscribe: Callable[[], Receiver], own_names: Collection[str]) -> w
 
 async def serve(app: web.Application, host: str, port: int, on_ready: Callable[[str], None]) -> None:
     """Run until cancelled. `on_ready` gets the page's address."""
-    quiet = logging.Logger("rtloc.web", logging.CRITICAL)  # aiohttp logs a traceback for each garbled request
-    runner = web.AppRunner(app, access_log=None, logger=quiet, shutdown_timeout=0.1)
+    faults = log.getChild("web")
+    faults.addFilter(_is_our_fault)
+    runner = web.AppRunner(app, access_log=None, logger=faults, shutdown_timeout=0.1)
     await runner.setup()
     try:
         try:
@@ -73,3 +78,14 @@ async def serve(app: web.Application, host: str, port: int, on_ready: Callable[[
         await asyncio.Event().wait()
     finally:
         await runner.cleanup()
+
+
+async def _turn_away(browser: web.WebSocketResponse, reason: str) -> web.WebSocketResponse:
+    """The page shows `reason`, and tries again."""
+    await browser.close(code=WSCloseCode.TRY_AGAIN_LATER, message=reason.encode())
+    return browser
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """aiohttp also logs a traceback for each garbled request and each browser that hangs up early."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))

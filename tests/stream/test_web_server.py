@@ -1,12 +1,15 @@
 import asyncio
 import socket
 from http.client import HTTPConnection
+from unittest.mock import AsyncMock, Mock
 from urllib.parse import urlsplit
 
 import aiohttp
 import pytest
+from aiohttp import web
+from aiohttp.test_utils import make_mocked_request
 
-from rtloc.web.guard import is_ours
+from rtloc.web.guard import guard, is_ours
 from tests.stream.support import DEADLINE_S, RTLOC, StandIn, assert_refused, rtloc, source, started, stop, wait_until
 
 UPGRADE = {
@@ -27,7 +30,7 @@ def daemon():
 def url(daemon):
     with started(*RTLOC, "web", daemon.endpoint, "--port", 0, "--allow-host", "Pi.local") as server:
         yield urlsplit(server.stdout.readline().strip())
-        stop(server)
+        assert "beyond" not in stop(server)
 
 
 def get(url, path, **headers):
@@ -67,6 +70,27 @@ def test_foreign_hosts_and_origins_are_refused(url, headers, allowed):
 def test_names_that_only_resemble_loopback(host):
     assert is_ours("[::1]:80", ())
     assert not is_ours(host, ())
+
+
+def test_answers_to_the_address_that_a_request_arrived_on():
+    """As from a phone, but with a mock in place of the network."""
+
+    def status_of(host):
+        transport = Mock(get_extra_info={"sockname": ("192.0.2.7", 8516)}.get)
+        request = make_mocked_request("GET", "/", {"Host": host}, transport=transport)
+        try:
+            return asyncio.run(guard([])(request, AsyncMock(return_value=web.Response()))).status
+        except web.HTTPException as refusal:
+            return refusal.status
+
+    assert (status_of("192.0.2.7:8516"), status_of("192.0.2.8:8516")) == (200, 403)
+
+
+def test_serving_beyond_loopback_warns(daemon):
+    """Only binds: nothing connects."""
+    with started(*RTLOC, "web", daemon.endpoint, "--port", 0, "--host", "0.0.0.0") as server:
+        assert server.stdout.readline().startswith("http://127.0.0.1:")
+        assert "open beyond this machine" in stop(server)
 
 
 def test_a_garbled_request_gets_an_error_and_no_traceback(url):
