@@ -10,6 +10,7 @@ from rtloc.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _AXIS = re.compile(r"(?:(?:pos|position|mic)[ _]?)?([xyz])(?:[ _]?(?:pos|position))?(?:[ _/(\[]+(?:in )?(\w+)[)\]]?)?")
+_COMMENT = re.compile(r"(?:^|\s)#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's #REF! or #N/A
 _METRES_IN = {"m": 1.0, "metres": 1.0, "meters": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "inches": 0.0254}
 _CHANNEL_HEADINGS = ("channel", "ch")
 _ORDER_HEADINGS = (*_CHANNEL_HEADINGS, "mic", "microphone", "id", "index", "no", "number")
@@ -48,8 +49,9 @@ def read_spreadsheet(text: str, path: Path) -> dict[str, Any]:
 def _split(text: str, separator: str) -> list[_Row]:
     rows = []
     for number, line in enumerate(text.split("\n"), 1):
-        is_comment = line.lstrip().startswith("#")
-        line = line.lstrip(" #") if is_comment else line.split(" #")[0]
+        line, *comment = _COMMENT.split(line, maxsplit=1)
+        is_comment = bool(comment) and not line.strip()
+        line = comment[0] if is_comment else line
         if separator == " ":
             line = re.sub(r" (?=[(\[])", "", " ".join(line.split()))  # a unit stays with its heading
         cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
