@@ -60,9 +60,7 @@ def _sectors(ctx: click.Context, param: click.Parameter, sectors: tuple[tuple[fl
 
 
 def _region(ctx: click.Context, param: click.Parameter, ends: tuple[float, ...] | None) -> dict | None:
-    if ends is None:
-        return None
-    return {"x_m": ends[0:2], "y_m": ends[2:4], "z_m": ends[4:6]} | ({"step_m": ends[6]} if ends[6:] else {})
+    return {"x_m": ends[0:2], "y_m": ends[2:4], "z_m": ends[4:6]} if ends else None
 
 
 def _setting(flag: str, name: str, text: str, **details: Any) -> tuple[str, Callable[[Command], Command]]:
@@ -107,7 +105,7 @@ _SETTINGS = dict(
         _setting("--learn-background/--no-learn-background", "learn_background",
                  "Ignore sounds that stay steady for several seconds."),
         _setting("--region", "region", "Search this box, in metres, in the near field, and report positions.",
-                 type=Numbers(6, 7, example="0.2,1,-0.5,0.5,-0.5,0.5"), metavar="X,X,Y,Y,Z,Z[,STEP]", callback=_region),
+                 type=Numbers(6, example="0.2,1,-0.5,0.5,-0.5,0.5"), metavar="X,X,Y,Y,Z,Z", callback=_region),
     ]
 )  # fmt: skip
 
