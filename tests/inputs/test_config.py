@@ -1,8 +1,10 @@
 """The configuration file, the flags over it, and `rtloc config`."""
 
+import json
 import re
 import tomllib
 
+import msgspec
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,6 +13,7 @@ from rtloc.config import Config, as_toml, load_config
 from rtloc.errors import InputError
 from rtloc.settings import Region, Sector, Settings
 from tests.inputs.support import run
+from tests.running_daemon import ROOT
 
 TEXT = """# Küche
 version = 1
@@ -160,3 +163,14 @@ def test_the_command_refuses_with_status_2(tmp_path, text, flags, message):
     done = run("config", "--config", tmp_path / "rtloc.toml", *flags.split())
     assert (done.returncode, done.stdout) == (2, "")
     assert message in done.stderr
+
+
+def test_the_manual_has_every_setting_with_its_default_and_examples_that_load(tmp_path):
+    page = (ROOT / "docs/configuration.md").read_text()
+    defaults = dict(re.findall(r"(?m)^\| `(\w+)` \|.*?\| (.*?) \|", page))
+    settings = msgspec.structs.asdict(Config().localizer) | msgspec.structs.asdict(Config().daemon)
+    assert list(defaults) == list(settings)
+    for key, default in settings.items():
+        assert default is None or json.loads(defaults[key].strip("`")) == json.loads(json.dumps(default)), key
+    examples = re.findall(r"(?s)```toml\n(.*?)```", page)
+    assert [load(tmp_path, example) != Config() for example in examples] == [True, True]
