@@ -70,8 +70,8 @@ def _check(value: Any, kind: inspect.Type, key: str) -> None:
         raise InputError(f"{key} must be {_describe(kind)}, not {_shown(value)}{hint}")
     elif isinstance(value, str) and re.search(r"[\0-\x1f]", value):
         raise InputError(f"{key} has a control character in {_shown(value)}; {_BACKSLASHES}")
-    elif isinstance(value, str) and "\ufffd" in value:
-        raise InputError(f"cannot tell which letters are meant in {key}, {_shown(value)}: save the file as UTF-8")
+    elif isinstance(value, str) and re.search("[\ufffd\udc80-\udcff]", value):
+        raise InputError(f"cannot tell which letters are meant in {key}, {_shown(value)}: write it in UTF-8")
 
 
 def _check_table(table: Mapping[str, Any], kind: inspect.StructType, prefix: str) -> None:

@@ -43,7 +43,7 @@ def command(seconds: int, web: bool, port: int | None, open_browser: bool) -> No
         raise InputError("--port and --open go with --web")
     with tempfile.TemporaryDirectory(prefix="rtloc-demo-") as folder, ExitStack() as children:
         recording, endpoint = Path(folder, "room.wav"), _free_endpoint()
-        log.info("simulating a UMA-16 and three talkers, 10 degrees apart, in a room that echoes for %g s", _T60_S)
+        log.info("simulating three talkers, 10 degrees apart, in a room with a %g s echo", _T60_S)
         truth = _simulate(recording, seconds)
         replay = ["--replay", str(recording), "--bind", endpoint, "--loop" if web else "--wait-for-subscriber"]
         daemon = children.enter_context(_child("run", *replay))

@@ -32,9 +32,14 @@ class Pool:
         self._futures: dict[int, futures.Future[None]] = {}
 
     def __enter__(self) -> Self:
-        for number, path in enumerate(self._paths):
-            if _is_on_disk(path):
-                self._futures[number] = self._executor.submit(_work, self._job, path, number, self._spool(number))
+        # Ctrl-C is for this process, which ends the workers. They inherit this, and so ignore it from their start.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            for number, path in enumerate(self._paths):
+                if _is_on_disk(path):
+                    self._futures[number] = self._executor.submit(_work, self._job, path, number, self._spool(number))
+        finally:
+            signal.signal(signal.SIGINT, handler)
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -91,7 +96,7 @@ def _is_on_disk(path: str) -> bool:
 def _start_worker(seconds: Any) -> None:
     global _seconds
     _seconds = seconds
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent gets Ctrl-C too, and ends the workers
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows does not pass that on
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 

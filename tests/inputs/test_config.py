@@ -98,7 +98,7 @@ def test_a_mistake_is_refused_by_name(tmp_path, text, message):
 
 
 def test_a_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
-    with pytest.raises(InputError, match="save the file as UTF-8"):
+    with pytest.raises(InputError, match="write it in UTF-8"):
         load(tmp_path, '[localizer]\narray_id = "Küche"', encoding="cp1252")
 
 
