@@ -16,6 +16,7 @@ from rtloc.audio.source import AudioSource, Bookmark
 UNANSWERED = "the audio driver does not answer"
 
 _RETRY_S = 1.0
+_LIBRARY_RETRY_S = 4.0  # each search for a missing library runs several programs
 _LOOK_S = 0.5
 # Silence is counted in looks rather than seconds, so that a process that was suspended does not blame the board.
 _SILENT_LOOKS, _SILENT_LOOKS_AT_FIRST = 2, 4
@@ -76,7 +77,7 @@ class Capture(AudioSource):
                 if stream is not None:
                     with self._in_driver(_CLOSE_DEADLINE_S):
                         portaudio.close_stream(stream)
-            self._stopping.wait(_RETRY_S)
+            self._stopping.wait(_LIBRARY_RETRY_S if self.fault and self.fault.kind == "no PortAudio" else _RETRY_S)
 
     def _open(self) -> tuple[Any, str]:
         wanted = self._wanted

@@ -4,6 +4,7 @@ import logging
 
 import click
 
+from rtloc.daemon.process import Process
 from rtloc.text import printable
 
 log = logging.getLogger("rtloc")
@@ -12,6 +13,11 @@ log = logging.getLogger("rtloc")
 @click.command()
 def command() -> None:
     """List the audio inputs, and the built-in array that each one is."""
+    with Process(stop_within_s=0):  # so that Ctrl-C works even if a driver hangs
+        _list_inputs()
+
+
+def _list_inputs() -> None:
     from rtloc.arrays.profiles import built_in_names, load_array
     from rtloc.audio import alsa, portaudio
     from rtloc.audio.devices import mentions
