@@ -100,6 +100,12 @@ class RunningDaemon:
                 return payload
         raise AssertionError(f"no such {topic} came; the last was {self.of(topic)[-1:]}, and the log says:\n{self.log}")
 
+    def wait_for_audio(self, stream_time_s: float) -> Payload:
+        """The first result that late, however long that takes while results keep coming."""
+        while (result := self.wait_for("doa"))["stream_time_s"] < stream_time_s:
+            pass
+        return result
+
     def wait_for_reason(self, words: str) -> Payload:
         return self.wait_for("status", lambda status: words in status["reason"])
 

@@ -25,6 +25,7 @@ import numpy as np
 _POSITIONS = ["front-left", "front-right", "rear-left", "rear-right", "front-center", "lfe", "side-left", "side-right"]
 _SLOTS = (1, 2)
 _TICK_S = 0.002
+_BACKLOG_S = 0.25
 
 
 def missing_software() -> str | None:
@@ -40,6 +41,9 @@ class VirtualBoard:
     """Starts unplugged. Once plugged in, it repeats `samples` on a clock that runs `speed` times as fast as ours."""
 
     def __init__(self, samples: np.ndarray, name: str = "UMA16v2", rate_hz: int = 48000, speed: float = 1.0) -> None:
+        assert samples.shape[1] in (1, 2, 4, 8, 16, 32), (
+            "PulseAudio reads its pipe in pages, which must hold whole frames"
+        )
         self._channels, self._rate_hz, self._speed = samples.shape[1], rate_hz, speed
         self._home = Path(tempfile.mkdtemp(prefix="board"))  # short, since a socket's path has a limit
         self._server: subprocess.Popen[bytes] | None = None
@@ -140,6 +144,8 @@ class VirtualBoard:
                 at = at if at < len(sound) else 0
                 written = file.write(sound[at : at + packet_bytes])
                 at += written
+                if time.monotonic() - self._due_s > _BACKLOG_S:  # nobody was listening, and a board keeps nothing
+                    self._due_s = time.monotonic()
                 self._due_s += written / frame_bytes / (self._rate_hz * self._speed)
 
 

@@ -1,0 +1,106 @@
+"""`rtloc run --record` and `rtloc record` as processes."""
+
+import json
+import resource
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+import soundfile
+
+from tests.daemon.sound import HERE, points_to, rtloc, wait_until
+from tests.running_daemon import PATIENCE_S, RunningDaemon, rtloc_command
+
+# To the writer, a limit on the size of files is a disk that fills up.
+SMALL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1_500_000, resource.RLIM_INFINITY))\n"
+
+
+def results_in(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def assert_is_a_piece_of(sound, recorded):
+    [start] = np.flatnonzero((sound == recorded[0]).all(axis=1))
+    assert np.array_equal(recorded, sound.take(start + np.arange(len(recorded)), axis=0, mode="wrap"))
+
+
+def test_after_a_kill_the_recording_is_exact_nearly_whole_and_gives_the_same_directions(board, sound, tmp_path):
+    with RunningDaemon("--record", tmp_path, env=board.env) as daemon:
+        last = daemon.wait_for_audio(2.5)
+        daemon.stop(signal.SIGKILL)
+    [audio] = tmp_path.glob("*.wav")
+    recorded, logged = soundfile.read(audio, dtype="float32")[0], results_in(audio.with_suffix(".jsonl").read_text())
+    assert soundfile.info(audio).subtype == "PCM_24"
+    assert_is_a_piece_of(sound, recorded)
+    assert min(len(recorded) / 48000, logged[-1]["stream_time_s"]) > last["stream_time_s"] - 1
+    heard = {result["seq"]: result for result in daemon.of("doa")}
+    assert all(result.items() <= heard[result["seq"]].items() for result in logged if result["seq"] in heard)
+
+    located = results_in(rtloc("locate", audio, "--format", "jsonl").stdout)[: len(logged)]
+    assert [result["stream_time_s"] for result in located] == [result["stream_time_s"] for result in logged]
+    if all(status["effort"] == 1 for status in daemon.of("status")):
+        assert [result["sources"] for result in located] == [result["sources"] for result in logged]
+    assert points_to(*HERE)(located[-1]) and points_to(*HERE)(logged[-1])
+
+
+def test_the_files_rotate_and_hold_all_of_a_replay(recording, sound, tmp_path):
+    arguments = "--replay", recording, "--speed", 0, "--wait-for-subscriber", "--record", tmp_path, "--record-file-s", 1
+    with RunningDaemon(*arguments) as daemon:
+        daemon.wait_for("status", state="stopping")
+        assert daemon.process.wait() == 0
+    paths = sorted(tmp_path.glob("*.wav"))
+    assert len(paths) == 2
+    assert np.array_equal(np.concatenate([soundfile.read(path)[0] for path in paths]), sound)
+    logged = results_in("".join(path.with_suffix(".jsonl").read_text() for path in paths))
+    assert [result["seq"] for result in logged] == [result["seq"] for result in daemon.of("doa")]
+
+
+def test_a_full_disk_stops_the_recording_and_not_the_localizer(recording, sound, tmp_path):
+    prelude = "import rtloc.audio.recorder as r; r._RETRY_S = 1.5"
+    with RunningDaemon("--replay", recording, "--loop", "--record", tmp_path, prelude=prelude) as daemon:
+        daemon.wait_for("status", recording="on")
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (2_000_000, resource.RLIM_INFINITY))
+        assert daemon.wait_for_reason("recording stopped: ")["recording"] == "failed"
+        assert_is_a_piece_of(sound, soundfile.read(min(tmp_path.glob("*.wav")), dtype="float32")[0])
+        daemon.wait_for("doa", points_to(*HERE))
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        daemon.wait_for("status", state="running", recording="on")
+        assert daemon.stop() == 0
+    assert len([*tmp_path.glob("*.wav")]) >= 2
+
+
+def test_record_makes_one_exact_file_and_overwrites_nothing(board, sound, tmp_path):
+    out = tmp_path / "Küche.WAV"
+    assert rtloc("record", out, "--duration", 0.7, env=board.env).returncode == 0
+    again = rtloc("record", out, "--duration", 0.1, env=board.env)
+    assert again.returncode == 2 and "exists" in again.stderr
+    recorded = soundfile.read(out, dtype="float32")[0]
+    assert recorded.shape == (33600, 16)
+    assert_is_a_piece_of(sound, recorded)
+
+
+@pytest.mark.parametrize(("ending", "status"), [("signal", 0), ("unplug", 1)])
+def test_record_into_a_folder_keeps_what_it_has_however_it_ends(board, tmp_path, ending, status):
+    command = [*rtloc_command(), "record", tmp_path, "--record-file-s", "1"]
+    with subprocess.Popen(command, env=board.env, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            wait_until(lambda: len([*tmp_path.iterdir()]) == 2)
+            process.send_signal(signal.SIGINT) if ending == "signal" else board.unplug()
+            errors = process.communicate(timeout=PATIENCE_S)[1]
+        finally:
+            process.kill()
+    assert process.returncode == status
+    seconds = sum(soundfile.info(path).duration for path in tmp_path.iterdir())
+    assert seconds > 1 and f"recorded {seconds:.1f} s" in errors and ("lost: " in errors) == bool(status)
+
+
+def test_record_says_why_it_cannot(board, tmp_path):
+    full = rtloc("record", tmp_path / "full.wav", env=board.env, prelude=SMALL_DISK)
+    assert full.returncode == 1 and "stopped: File too large" in full.stderr
+    assert soundfile.info(tmp_path / "full.wav").frames == 24000
+    assert rtloc("record", tmp_path / "a.flac", env=board.env).returncode == 2
+    board.unplug()
+    absent = rtloc("record", tmp_path / "a.wav", env=board.env)
+    assert absent.returncode == 1 and "absent: " in absent.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["full.wav"]

@@ -1,0 +1,69 @@
+"""The units and the install scripts. Nothing here touches this machine's own set-up."""
+
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from rtloc.config import Config, load_config
+from tests.running_daemon import ROOT
+
+SYSTEMD = ROOT / "systemd"
+UNITS = ["rtloc.service", "rtloc@.service"]
+
+pytestmark = pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs: sudo apt install systemd")
+
+
+def run(*command):
+    return subprocess.run(command, capture_output=True, text=True, timeout=60)
+
+
+def contents(root):
+    return {str(path.relative_to(root)) for path in root.rglob("*") if path.is_symlink() or path.is_file()}
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_systemd_accepts_the_unit_and_finds_it_well_confined(unit):
+    verified = run("systemd-analyze", "verify", "--recursive-errors=no", SYSTEMD / unit)
+    assert verified.returncode == 0 and "rtloc" not in verified.stderr, verified.stderr
+    report = run("systemd-analyze", "security", "--offline=true", SYSTEMD / unit).stdout
+    assert float(re.search(r"exposure level for \S+: ([\d.]+)", report)[1]) <= 3.0
+
+
+def test_the_template_differs_from_the_unit_only_in_naming_its_board():
+    plain, template = ((SYSTEMD / unit).read_text().splitlines() for unit in UNITS)
+    differing = [ours.partition("=")[0] for ours, theirs in zip(plain, template, strict=True) if ours != theirs]
+    assert differing == ["Description", "ExecStart", "RuntimeDirectory"]
+
+
+def test_the_shipped_configuration_changes_nothing():
+    assert load_config(SYSTEMD / "rtloc.toml") == Config()
+
+
+def test_installing_and_uninstalling_keep_what_is_the_users(tmp_path):
+    root = tmp_path / "a root"
+    root.mkdir()
+    install = SYSTEMD / "install.sh", "--root", root, "--command", "/bin/true"
+    assert run(*install).returncode == 0
+    assert (root / "opt/rtloc/bin/rtloc").resolve().name == "true"
+    assert (root / "usr/local/lib/udev/rules.d/89-rtloc.rules").is_file()
+    assert run("systemctl", "--root", root, "enable", "rtloc", "rtloc@left").returncode == 0
+    assert "Creating user 'rtloc'" in run("systemd-sysusers", "--root", root, "--dry-run").stderr
+
+    (root / "etc/rtloc/rtloc.toml").write_text("mine")
+    (root / "var/lib/rtloc").mkdir(parents=True)
+    (root / "var/lib/rtloc/tape.wav").touch()
+    assert run(*install).returncode == 0
+    assert run(SYSTEMD / "uninstall.sh", "--root", root).returncode == 0
+    assert contents(root) - {"etc/.pwd.lock"} == {"etc/rtloc/rtloc.toml", "var/lib/rtloc/tape.wav"}
+    assert (root / "etc/rtloc/rtloc.toml").read_text() == "mine"
+
+
+def test_neither_script_touches_an_installation_of_somebody_else(tmp_path):
+    (tmp_path / "opt/rtloc").mkdir(parents=True)
+    (tmp_path / "opt/rtloc/theirs").touch()
+    refused = run(SYSTEMD / "install.sh", "--root", tmp_path, "--command", "/bin/true")
+    assert refused.returncode == 2 and "did not put it there" in refused.stderr
+    assert run(SYSTEMD / "uninstall.sh", "--root", tmp_path).returncode == 2
+    assert contents(tmp_path) == {"opt/rtloc/theirs"}
