@@ -1,0 +1,119 @@
+"""What the live daemon costs and how promptly it answers, on a virtual board that plays RECORDING over and over.
+
+RECORDING has 16 channels at 48 kHz; `rtloc simulate` makes one. Needs Linux, the packages of the virtual board, and
+an otherwise idle machine.
+"""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+
+import click
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+from rtloc.audio.files import open_recording
+from rtloc.errors import RtlocError
+from rtloc.simulation import Scene
+from tests.running_daemon import ROOT, RunningDaemon, rtloc_command
+from tests.virtual_device import VirtualBoard, missing_software
+
+_SETTLE_S = 3.0
+_LONGEST_LOOP_S = 60
+_REPEATS = 5
+# The thread in which PulseAudio's client library receives the virtual board's audio. A USB board has no such thread.
+_TRANSPORT_THREAD = "threaded-ml"
+
+
+def show(name: str, value: str, goal: str = "") -> None:
+    click.echo(f"{name:<58}{value:>10}   {goal and 'goal: '}{goal}".rstrip())
+
+
+def cpu_ns_by_thread(pid: int) -> Counter[str]:
+    nanoseconds: Counter[str] = Counter()
+    for task in Path(f"/proc/{pid}/task").iterdir():
+        nanoseconds[(task / "comm").read_text().strip()] += int((task / "schedstat").read_text().split()[0])
+    return nanoseconds
+
+
+def measure_steady(board: VirtualBoard, title: str, seconds: float, cpu_goal: str, *flags: object) -> None:
+    """Latency runs from a result's `time_unix_s`, which is never later than its audio reached the ring buffer."""
+    with RunningDaemon(*flags, env=board.env) as daemon:
+        first = daemon.wait_for_audio(_SETTLE_S)
+        before = cpu_ns_by_thread(daemon.process.pid)
+        daemon.seen.clear()
+        last = daemon.wait_for_audio(first["stream_time_s"] + seconds)
+        spent = cpu_ns_by_thread(daemon.process.pid) - before
+        resident_mb = daemon.resident_mb("VmHWM")
+    wall_s = last["received_s"] - first["received_s"]
+    latencies_ms = [1000 * (result["received_s"] - result["time_unix_s"]) for result in daemon.of("doa")]
+    statuses = daemon.of("status")
+    click.echo(title)
+    show("  share of a core", f"{spent.total() / 1e9 / wall_s:.3f}", cpu_goal)
+    show("    of which the virtual board's transport", f"{spent[_TRANSPORT_THREAD] / 1e9 / wall_s:.3f}")
+    show("  results a second", f"{len(latencies_ms) / wall_s:.1f}")
+    show("  latency to a subscriber, median, ms", f"{np.median(latencies_ms):.1f}")
+    show("  latency, 99th percentile, ms", f"{np.percentile(latencies_ms, 99):.1f}", "under 20")
+    show("  lowest effort", f"{min(status['effort'] for status in statuses):g}", "1")
+    show("  dropped samples", f"{statuses[-1]['dropped_samples']}", "0")
+    show("  peak resident memory, MB", f"{resident_mb:.0f}", "under 250")
+
+
+def time_to_first_result(board: VirtualBoard, **env: str) -> float:
+    began_s = time.time()
+    with RunningDaemon(env=board.env | env) as daemon:
+        return daemon.wait_for("doa")["received_s"] - began_s
+
+
+def time_of(*arguments: str) -> float:
+    began_s = time.perf_counter()
+    subprocess.run([*rtloc_command(), *arguments], check=True, capture_output=True, cwd=ROOT)
+    return time.perf_counter() - began_s
+
+
+def measure_starts(board: VirtualBoard) -> None:
+    click.echo(f"Start-up, in seconds (but for the first, the median of {_REPEATS})")
+    with tempfile.TemporaryDirectory() as cache:
+        cold_s = time_to_first_result(board, NUMBA_CACHE_DIR=cache, XDG_CACHE_HOME=cache)
+    show("  to the first result, with an empty cache", f"{cold_s:.2f}", "under 30")
+    warm_s = statistics.median(time_to_first_result(board) for _ in range(_REPEATS))
+    show("  to the first result, with a warm cache", f"{warm_s:.2f}", "under 2")
+    show("  rtloc --help", f"{statistics.median(time_of('--help') for _ in range(_REPEATS)):.2f}", "under 0.4")
+    with RunningDaemon("--results-per-s", 50, env=board.env) as daemon:  # so that little of the time is waiting
+        daemon.wait_for("doa")
+        listen = "listen", daemon.endpoint, "--count", "1", "--format", "jsonl"
+        listen_s = statistics.median(time_of(*listen) for _ in range(_REPEATS))
+    show("  rtloc listen, to its first result and out", f"{listen_s:.2f}", "under 0.4")
+
+
+@click.command(help=__doc__)
+@click.argument("recording", type=Path)
+@click.option("--seconds", default=60.0, type=click.FloatRange(2), show_default=True, help="Of each of three runs.")
+def main(recording: Path, seconds: float) -> None:
+    if advice := missing_software():
+        raise click.ClickException(advice)
+    try:
+        with open_recording(recording) as audio:
+            if (audio.channels, audio.sample_rate_hz) != (16, 48000):
+                raise click.BadParameter("it must have 16 channels at 48 kHz", param_hint="RECORDING")
+            samples = np.concatenate(list(islice(audio.blocks(48000), _LONGEST_LOOP_S)))
+    except RtlocError as error:
+        raise click.BadParameter(str(error), param_hint="RECORDING") from None
+    quiet = Scene([], seconds=10).render()
+    with VirtualBoard(samples) as board:
+        board.plug()
+        measure_steady(board, "The recording", seconds, "at most 0.08")
+        measure_steady(board, "The recording, at 50 results a second", seconds, "under 1", "--results-per-s", 50)
+        measure_starts(board)
+        board.play(quiet)
+        measure_steady(board, "A quiet room", seconds, "at most 0.03")
+
+
+if __name__ == "__main__":
+    main()
