@@ -1,115 +1,211 @@
 """Samples in, results out: no threads, clock or I/O."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 
 import numpy as np
 
-from rtloc.arrays.mounts import angles_of, direction_of, to_world
-from rtloc.arrays.profiles import load_array
+from rtloc.dsp.cells import CellAnalyser, Cells
+from rtloc.dsp.health import HealthMonitor
+from rtloc.dsp.stft import Stft
 from rtloc.errors import InputError
-from rtloc.messages import Channel, Maps, Result, Source
+from rtloc.messages import SILENCE_DBFS, Channel, Maps, Result, Source
+from rtloc.methods import METHODS
+from rtloc.plan import make_plan
+from rtloc.raster import Raster
 from rtloc.settings import Settings
+from rtloc.tracking.labels import PeakLabeller
+from rtloc.tracking.summary import Summary
+from rtloc.tracking.track import Sighting
+from rtloc.tracking.tracker import Tracker
+from rtloc.tracking.vigil import Vigil
+from rtloc.warmup import explaining_compilation, one_blas_thread, warm_up
 
 
 class Localizer:
-    """Reports the strongest direction of the SRP-PHAT map. Results do not depend on how the audio is cut."""
+    """Finds the sources in a stream of samples. The results do not depend on how the stream is cut into blocks.
+
+    Creating one compiles its kernels, or loads them from the cache, so that `process` never has to.
+    Use each from one thread at a time.
+    """
 
     def __init__(self, settings: Settings | None = None, *, sample_rate_hz: int = 48000) -> None:
-        self.settings = settings = settings or Settings()
-        array = load_array(settings.array)
-        self.array_id = settings.array_id or array.name
-        self.effort = 1.0  # lower it toward 0 to shed solver work
-        self._positions = array.positions_m
-        self._numbers = settings.channels or array.channels or tuple(range(1, len(self._positions) + 1))
-        self._rate, self._frame = sample_rate_hz, round(sample_rate_hz * 1024 / 48000)
-        self._step = 9 * (self._frame // 2)
-        self._pending = np.zeros((0, len(self._numbers)), np.float32)
-        self._position = self._seq = 0
-        mount = settings.mount or array.mount
-        world = to_world(mount, settings.yaw_deg, settings.pitch_deg, settings.roll_deg, settings.mirrored)
-        self._azimuths = np.arange(-90.0, 91, 3) if mount == "upright" else np.arange(-180.0, 181, 3)
-        self._elevations = np.arange(0.0 if mount == "flat" else -90.0, 1 if mount == "ceiling" else 91, 3)
-        self._grid = direction_of(self._azimuths, self._elevations[:, None])
-        hertz = np.fft.rfftfreq(self._frame, 1 / sample_rate_hz)
-        self._bins = np.flatnonzero((hertz > 500) & (hertz < 7000))[::8]
-        lead_s = self._grid.reshape(-1, 3) @ world @ self._positions.T / settings.speed_of_sound_m_s
-        self._steering = np.exp(-2j * np.pi * hertz[self._bins, None, None] * lead_s).astype(np.complex64)
-        self._map = np.zeros(self._grid.shape[:2])
-        self._power = np.zeros(len(self._numbers))
+        self._plan = plan = make_plan(settings or Settings(), sample_rate_hz)
+        self.settings = plan.settings
+        self.array_id = plan.settings.array_id or plan.array.name
+        self.effort = 1.0  # lower it toward 0 to save solver work, at the price of finding new sources later
+        self._columns = np.array(plan.channels) - 1
+        with one_blas_thread(), explaining_compilation():
+            self._method = METHODS[plan.settings.method](plan)
+            self._reset()
+            warm_up(plan, self.process)
+            self._reset()
+
+    def _reset(self) -> None:
+        plan, count = self._plan, len(self._columns)
+        self._stft = Stft(plan.bands, count, plan.frames_per_step)
+        self._health = HealthMonitor(plan.aperture.positions_m, plan.bands, plan.masked, plan.step_s, not plan.paper)
+        self._analyser = CellAnalyser(plan.frames_per_step, len(plan.bands.bin_index), count, plan.bands.hop_s)
+        self._tracker = PeakLabeller(plan) if plan.paper else Tracker(plan)
+        self._vigil = Vigil(plan)
+        self._method.reset()
+        self._use(self._health.working)
+        self._position = self._steps = self._seq = 0
 
     @property
     def frames_until_result(self) -> int:
         """How many more frames `process` needs before it returns the next result."""
-        return self._step - len(self._pending)
+        later_steps = -(self._steps + 1) % self._plan.steps_per_result
+        return self._stft.missing + later_steps * self._plan.frames_per_step * self._stft.hop
 
     def process(self, samples: np.ndarray) -> list[Result]:
-        """Take (frames, input channels) with full scale at 1. `time_unix_s` counts from the first sample."""
-        if samples.ndim != 2 or samples.shape[1] < max(self._numbers):
-            raise InputError(f"expected samples shaped (frames, {max(self._numbers)}), not {samples.shape}")
-        chosen = np.nan_to_num(samples[:, np.array(self._numbers) - 1].astype(np.float32))
-        self._pending = np.concatenate([self._pending, chosen])
+        """Take any number of frames, shaped (frames, input channels), and return the results that they complete.
+
+        Full scale is 1 for floats and the type's range for integers. `time_unix_s` counts from the first sample.
+        """
         results = []
-        while len(self._pending) >= self._step:
-            step, self._pending = self._pending[: self._step], self._pending[self._step :]
-            results.append(self._locate(step))
+        with one_blas_thread():
+            for cells in self._steps_of(samples):
+                self._locate(cells)
+                if self._steps % self._plan.steps_per_result == 0:
+                    results.append(self._result(self._tracker.sightings()))
         return results
 
     def process_whole(self, blocks: Iterable[np.ndarray]) -> Result:
-        """One result for all the audio in `blocks`."""
-        return self._locate(np.concatenate(list(blocks))[:, np.array(self._numbers) - 1])
+        """One result for all the audio in `blocks`, taken as a recording of its own; `maps` then shows all of it."""
+        self._reset()
+        summary, whole = Summary(self._plan), self._method.make_window(None)
+        with one_blas_thread():
+            for cells in self._steps_to_the_end(blocks):
+                self._method.add(cells, whole)
+                if self._plan.paper:
+                    self._tracker.follow(cells, self._seconds)
+                else:
+                    self._locate(cells)
+                    summary.add(self._tracker.sightings())
+            self._method.window = whole
+            peaks = self._method.locate(math.inf)
+        if self._plan.paper:
+            self._tracker.consider(peaks)
+        return self._result(self._tracker.sightings() if self._plan.paper else summary.sightings())
 
     def skip(self, frames: int) -> None:
-        """Say that `frames` frames were lost: the STFT restarts and the stream time moves on."""
-        self._position += len(self._pending) + frames
-        self._pending = self._pending[:0]
+        """Say that this many frames were lost: the STFT starts anew, and stream time moves on."""
+        self._position += frames
+        self._stft.restart()
+        self._analyser.restart()
+        self._steps = 0
+        if frames / self._plan.bands.sample_rate_hz > self.settings.window_s / 2:
+            self._method.reset()
+            self._tracker.restart()
 
     def channels(self) -> tuple[Channel, ...]:
-        """Each microphone's level and health."""
-        levels = (10 * np.log10(self._power + 1e-20)).tolist()
+        """Each microphone's level within the band, and its health."""
+        positions = self._plan.array.positions_m.tolist()
         return tuple(
-            Channel(channel=number, position_m=tuple(at), level_dbfs=level, health="ok" if level > -199 else "dead")
-            for number, at, level in zip(self._numbers, self._positions.tolist(), levels, strict=True)
+            Channel(channel=number, position_m=tuple(position), level_dbfs=_dbfs(power), health=health)
+            for number, position, power, health in zip(
+                self._plan.channels, positions, self._health.levels, self._health.health, strict=True
+            )
         )
 
     def maps(self) -> Maps:
-        """The maps behind the newest result."""
-        seconds, scaled = self._position / self._rate, self._map / max(self._map.max(), 1e-9)
+        """The SRP map of the window, and the method's own map."""
+        with one_blas_thread():
+            raster, srp = self._raster, self._method.srp_map()
+        values = self._method.values
         return Maps(
             array_id=self.array_id,
-            seq=self._seq,
-            time_unix_s=seconds,
-            stream_time_s=seconds,
-            azimuth_deg=self._azimuths.tolist(),
-            elevation_deg=self._elevations.tolist(),
-            srp=scaled.round(2).tolist(),
-            sparse=(scaled == 1).astype(float).tolist(),
+            seq=max(self._seq - 1, 0),
+            time_unix_s=self._seconds,
+            stream_time_s=self._seconds,
+            azimuth_deg=raster.azimuth_deg,
+            elevation_deg=raster.elevation_deg,
+            srp=raster.sample(srp),
+            sparse=raster.sample(values) if self.settings.method == "srp-phat" else raster.collect(values),
         )
 
-    def _locate(self, step: np.ndarray) -> Result:
-        frames = np.lib.stride_tricks.sliding_window_view(step, self._frame, 0)[:: self._frame // 2]
-        spectra = np.fft.rfft(frames * np.hanning(self._frame))[..., self._bins].T
-        phases = (spectra / (abs(spectra) + 1e-30)).astype(np.complex64)
-        self._map = (abs(self._steering @ phases) ** 2).mean((0, 2)).reshape(self._map.shape) / len(self._numbers) ** 2
-        self._power = step.var(0, dtype=float)
-        self._position += len(step)
+    @cached_property
+    def _raster(self) -> Raster:
+        return Raster(self._plan)
+
+    @property
+    def _seconds(self) -> float:
+        return round(self._position / self._plan.bands.sample_rate_hz, 6)
+
+    def _steps_of(self, samples: np.ndarray) -> Iterator[Cells]:
+        samples = self._checked(samples)
+        while len(samples):
+            taken = self._stft.feed(samples, self._columns)
+            self._position, samples = self._position + taken, samples[taken:]
+            if not self._stft.missing:
+                yield self._analyse()
+
+    def _steps_to_the_end(self, blocks: Iterable[np.ndarray]) -> Iterator[Cells]:
+        for block in blocks:
+            yield from self._steps_of(block)
+        if self._stft.holds_a_frame:
+            yield self._analyse()
+
+    def _checked(self, samples: np.ndarray) -> np.ndarray:
+        samples, plan = np.asarray(samples), self._plan
+        chosen, needed = plan.settings.channels or plan.array.channels, max(plan.channels)
+        if samples.ndim != 2 or samples.shape[1] < needed or (samples.shape[1] > needed and not chosen):
+            raise InputError(
+                f"the array {plan.array.name} needs samples shaped (frames, {needed}), not {samples.shape}"
+            )
+        if samples.dtype.kind not in "fi":
+            raise InputError(f"samples must be floats or signed integers, not {samples.dtype}")
+        if samples.dtype.kind == "i":
+            samples = samples * np.float32(-1 / np.iinfo(samples.dtype).min)
+        return np.require(samples, np.float32, "CAW")
+
+    def _analyse(self) -> Cells:
+        spectra = self._stft.transform()
+        if self._health.check(self._stft.newest, spectra):
+            self._use(self._health.working)
+        self._stft.advance()
+        self._steps += 1
+        return self._analyser.analyse(spectra, self._health.gains)
+
+    def _use(self, working: np.ndarray) -> None:
+        self._method.use(working)
+        self._tracker.use(working)
+
+    def _locate(self, cells: Cells) -> None:
+        self._method.add(cells, self._method.window)
+        self._tracker.follow(cells, self._seconds)
+        if self._vigil.should_search(cells, self._tracker.idle, self.effort):
+            self._tracker.consider(self._method.locate(self.effort))
+
+    def _result(self, sightings: list[Sighting]) -> Result:
         self._seq += 1
-        best = self._grid.reshape(-1, 3)[self._map.argmax()]
-        azimuth, elevation = angles_of(best)
-        seconds = self._position / self._rate
-        source = Source(
-            id=1,
-            azimuth_deg=float(azimuth),
-            elevation_deg=float(elevation),
-            direction=tuple(best.tolist()),
-            confidence=float(self._map.max()),
-            level_dbfs=float(10 * np.log10(self._power.mean() + 1e-20)),
-            age_s=seconds,
-        )
         return Result(
             array_id=self.array_id,
             seq=self._seq - 1,
-            time_unix_s=seconds,
-            stream_time_s=seconds,
-            method="srp-phat",
-            sources=(source,) if self._map.max() > 0.25 else (),
+            time_unix_s=self._seconds,
+            stream_time_s=self._seconds,
+            method=self.settings.method,
+            sources=tuple(map(self._source, sightings)),
         )
+
+    def _source(self, seen: Sighting) -> Source:
+        aperture = self._plan.aperture
+        x, y, z = (aperture.to_world @ seen.place[:3]).tolist()
+        azimuth_deg = round(math.degrees(math.atan2(y, x)), 2)
+        position = aperture.positions_of(seen.place).round(3).tolist() if self.settings.region else None
+        return Source(
+            id=seen.id,
+            azimuth_deg=180.0 if azimuth_deg == -180 else azimuth_deg + 0.0,
+            elevation_deg=round(math.degrees(math.atan2(z, math.hypot(x, y))), 2) + 0.0,
+            direction=(round(x, 6) + 0.0, round(y, 6) + 0.0, round(z, 6) + 0.0),
+            confidence=round(float(seen.confidence), 3),
+            level_dbfs=_dbfs(seen.power),
+            age_s=round(seen.age_s, 3),
+            position_m=tuple(position) if position else None,
+        )
+
+
+def _dbfs(power: float) -> float:
+    return round(10 * math.log10(max(power, 10 ** (SILENCE_DBFS / 10))), 1)

@@ -23,6 +23,11 @@ class Sector(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     azimuth_deg: tuple[Azimuth, Azimuth] = (-180.0, 180.0)
     elevation_deg: tuple[Elevation, Elevation] = (-90.0, 90.0)
 
+    def holds(self, azimuth_deg: float, elevation_deg: float) -> bool:
+        (first, last), (low, high) = self.azimuth_deg, self.elevation_deg
+        around = first <= azimuth_deg <= last if first <= last else not last < azimuth_deg < first
+        return around and low <= elevation_deg <= high
+
 
 class Region(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A box in the world frame, measured from the array's origin, searched with the near-field model."""

@@ -1,0 +1,41 @@
+"""The dictionaries D_k, behind the few operations that the solver needs."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from rtloc.arrays.grids import Grid
+
+
+class Dictionary(ABC):
+    """For each band k, a column d_kq of length `size` for each place q of `grid`.
+
+    Matrices are shaped (groups, size, size, LANES), and maps (places,).
+    """
+
+    grid: Grid
+    size: int
+
+    @abstractmethod
+    def use(self, working: np.ndarray) -> None:
+        """Leave out the microphones that are not working."""
+
+    @abstractmethod
+    def snapshots(self, phases: np.ndarray) -> np.ndarray:
+        """The observation y of each cell, (groups, size, frames * pool, LANES). A plane wave gives its column."""
+
+    @abstractmethod
+    def model(self, gamma: np.ndarray, out: np.ndarray) -> None:
+        """D_k diag(gamma) D_k^T."""
+
+    @abstractmethod
+    def correlate(self, matrices: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The map of sum_k weights_k d_kq^T M_k d_kq, for symmetric M_k."""
+
+    @abstractmethod
+    def steer(self, mean: np.ndarray, covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The SRP map of snapshots with these moments."""
+
+    @abstractmethod
+    def focus(self, gamma: np.ndarray | None) -> None:
+        """Let the dictionary choose the places worth updating next: `correlate` is zero elsewhere. None means all."""

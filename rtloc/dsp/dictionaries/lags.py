@@ -1,0 +1,157 @@
+"""The fast path: the dictionary of a lattice in the far field, which is never written out.
+
+A column holds cos and sin of the phase on each baseline. The product of two of those is half the sum of a cos or
+sin on the baselines' sum and on their difference: on two *lags*. So D diag(gamma) D^T is one Fourier transform of
+gamma onto the lags, and d^T M d is one transform back. Both go one axis at a time.
+"""
+
+import numpy as np
+
+from rtloc.arrays.grids import Grid, Rows
+from rtloc.arrays.lattice import Lattice
+from rtloc.dsp.bands import Bands
+from rtloc.dsp.dictionaries import Dictionary
+from rtloc.dsp.dictionaries.pairs import Pairs
+from rtloc.dsp.simd import LANES, fill, kernel, load, store, to_lanes, zeros
+
+
+class LagDictionary(Dictionary):
+    def __init__(self, bands: Bands, lattice: Lattice, grid: Grid, rows: Rows) -> None:
+        self.grid, self._index = grid, rows.index
+        pairs = np.argwhere(~np.eye(len(lattice.points), dtype=bool))
+        offsets = lattice.points[pairs[:, 0]] - lattice.points[pairs[:, 1]]
+        forward = (offsets[:, 0] > 0) | ((offsets[:, 0] == 0) & (offsets[:, 1] > 0))
+        self._baselines, baseline = np.unique(offsets[forward], axis=0, return_inverse=True)
+        self._pairs = Pairs(bands, pairs[forward], baseline.ravel())
+        self.size = self._pairs.size
+
+        # Lags with a negative x are the conjugates of these.
+        across, self._reach = 2 * lattice.points.max(0)
+        self._lags = zeros(bands.groups, across + 1, 2 * self._reach + 1, 2)
+        self._flat_lags = self._lags.reshape(bands.groups, -1, LANES)
+        x_table = [_phasors(bands, lattice.pitch_m[0] * np.arange(across + 1), x) for x in rows.x]
+        self._x_table = np.stack([np.moveaxis(table, 2, 0).reshape(rows.x.shape[1], -1) for table in x_table])
+        self._y_table = _phasors(bands, lattice.pitch_m[1] * np.arange(self._reach + 1), rows.y)
+        self._halfway = zeros(len(rows.y), bands.groups, across + 1, 2)
+        self._square = np.zeros((len(rows.y), rows.x.shape[1]), np.float32)
+        # One matrix product where the rows share a table, and one for each row where they do not.
+        self._halfway_rows = self._halfway.reshape(len(rows.x), -1, self._x_table.shape[2])
+        self._square_rows = self._square.reshape(len(rows.x), -1, rows.x.shape[1])
+        self._map = np.zeros_like(self._square_rows)
+        self.use(np.ones(len(lattice.points), bool))
+
+    def use(self, working: np.ndarray) -> None:
+        self._pairs.use(working)
+        count = 2 * len(self._baselines)
+        i, j = np.tril_indices(count)
+        first, second = self._baselines[i // 2], self._baselines[j // 2]
+        mixed = (i + j) % 2  # cos cos and sin sin need the cosine of a lag, the other two its sine
+        on_sum, sum_sign = self._find(first + second, mixed)
+        on_difference, difference_sign = self._find(first - second, mixed)
+        sum_sign[(i % 2 == 1) & (j % 2 == 1)] *= -1
+        difference_sign[(i % 2 == 0) & (j % 2 == 1)] *= -1
+        half = self._pairs.amplitudes[i // 2] * self._pairs.amplitudes[j // 2] / 2
+        self._entries = np.stack([i, j, on_sum, on_difference], 1).astype(np.uint32)
+        self._factors = np.stack([half * sum_sign, half * difference_sign], 1).astype(np.float32)
+        self._own_lags = self._find(self._baselines.repeat(2, 0), np.arange(count) % 2)[0]
+
+    def _find(self, lags: np.ndarray, sine: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where in the flat lags each cosine or sine is kept, and with what sign."""
+        flipped = lags[:, 0] < 0
+        x, y = np.where(flipped, -lags.T, lags.T)
+        return (x * self._lags.shape[2] + y + self._reach) * 2 + sine, np.where(flipped & (sine == 1), -1.0, 1.0)
+
+    def focus(self, gamma: np.ndarray | None) -> None:
+        """The transforms give all places at once."""
+
+    def snapshots(self, phases: np.ndarray) -> np.ndarray:
+        return self._pairs.snapshots(phases)
+
+    def model(self, gamma: np.ndarray, out: np.ndarray) -> None:
+        self._square.ravel()[self._index] = gamma
+        np.matmul(self._square_rows, self._x_table, out=self._halfway_rows)
+        _rows_to_lags(self._halfway, self._y_table, self._lags)
+        out[:, len(self._own_lags) :] = out[:, :, len(self._own_lags) :] = 0  # padding
+        _lags_to_matrix(self._flat_lags, self._entries, self._factors, out)
+
+    def correlate(self, matrices: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        _matrix_to_lags(matrices, self._entries, self._factors, self._flat_lags)
+        return self._lags_to_map(weights)
+
+    def steer(self, mean: np.ndarray, covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        self._flat_lags[:] = 0
+        self._flat_lags[:, self._own_lags] = mean[:, : len(self._own_lags)] * self._pairs.amplitudes.repeat(2)[:, None]
+        return self._lags_to_map(weights)
+
+    def _lags_to_map(self, weights: np.ndarray) -> np.ndarray:
+        _lags_to_rows(self._lags, weights, self._y_table, self._halfway)
+        np.matmul(self._halfway_rows, self._x_table.transpose(0, 2, 1), out=self._map)
+        return self._map.take(self._index)
+
+
+def _phasors(bands: Bands, lags_m: np.ndarray, cosines: np.ndarray) -> np.ndarray:
+    """(groups, lags, direction cosines, cos and sin, LANES)"""
+    phase = bands.wavenumbers[:, None, None] * lags_m[:, None] * cosines
+    return to_lanes(np.stack([np.cos(phase), np.sin(phase)], -1))
+
+
+@kernel
+def _rows_to_lags(rows: np.ndarray, table: np.ndarray, lags: np.ndarray) -> None:
+    """lags[x, +-y] = sum over rows of rows[x] exp(+-j phase_y)."""
+    reach = table.shape[1] - 1
+    for g in range(lags.shape[0]):
+        for x in range(lags.shape[1]):
+            for y in range(reach + 1):
+                re_cos = re_sin = im_cos = im_sin = fill(0)
+                for row in range(rows.shape[0]):
+                    re, im = load(rows, (row, g, x, 0)), load(rows, (row, g, x, 1))
+                    cos, sin = load(table, (g, y, row, 0)), load(table, (g, y, row, 1))
+                    re_cos, re_sin = re_cos + re * cos, re_sin + re * sin
+                    im_cos, im_sin = im_cos + im * cos, im_sin + im * sin
+                store(lags, (g, x, reach + y, 0), re_cos - im_sin)
+                store(lags, (g, x, reach + y, 1), im_cos + re_sin)
+                store(lags, (g, x, reach - y, 0), re_cos + im_sin)
+                store(lags, (g, x, reach - y, 1), im_cos - re_sin)
+
+
+@kernel
+def _lags_to_rows(lags: np.ndarray, weights: np.ndarray, table: np.ndarray, rows: np.ndarray) -> None:
+    """The transpose of `_rows_to_lags`, with each band weighted."""
+    reach = table.shape[1] - 1
+    for g in range(lags.shape[0]):
+        weight = load(weights, (g,))
+        for x in range(lags.shape[1]):
+            for row in range(rows.shape[0]):
+                re, im = load(lags, (g, x, reach, 0)), load(lags, (g, x, reach, 1))
+                for y in range(1, reach + 1):
+                    cos, sin = load(table, (g, y, row, 0)), load(table, (g, y, row, 1))
+                    up_re, up_im = load(lags, (g, x, reach + y, 0)), load(lags, (g, x, reach + y, 1))
+                    down_re, down_im = load(lags, (g, x, reach - y, 0)), load(lags, (g, x, reach - y, 1))
+                    re += (up_re + down_re) * cos + (up_im - down_im) * sin
+                    im += (up_im + down_im) * cos - (up_re - down_re) * sin
+                store(rows, (row, g, x, 0), re * weight)
+                store(rows, (row, g, x, 1), im * weight)
+
+
+@kernel
+def _lags_to_matrix(lags: np.ndarray, entries: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
+    for g in range(lags.shape[0]):
+        for n in range(len(entries)):
+            on_sum, on_difference = load(lags, (g, entries[n, 2])), load(lags, (g, entries[n, 3]))
+            value = on_sum * factors[n, 0] + on_difference * factors[n, 1]
+            store(out, (g, entries[n, 0], entries[n, 1]), value)
+            store(out, (g, entries[n, 1], entries[n, 0]), value)
+
+
+@kernel
+def _matrix_to_lags(matrices: np.ndarray, entries: np.ndarray, factors: np.ndarray, lags: np.ndarray) -> None:
+    """The transpose of `_lags_to_matrix`. An entry below the diagonal stands for its mirror image too."""
+    for g in range(lags.shape[0]):
+        for lag in range(lags.shape[1]):
+            store(lags, (g, lag), fill(0))
+        for n in range(len(entries)):
+            i, j = entries[n, 0], entries[n, 1]
+            value = load(matrices, (g, i, j)) * (1 + (i != j))
+            for side in range(2):
+                lag = entries[n, 2 + side]
+                store(lags, (g, lag), load(lags, (g, lag)) + value * factors[n, side])

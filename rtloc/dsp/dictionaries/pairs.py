@@ -1,0 +1,57 @@
+"""The cross-spectra of microphone pairs, summed over the pairs that share a baseline.
+
+They are the SRP frame before it is steered: any SRP map is a linear function of them.
+"""
+
+import numpy as np
+
+from rtloc.dsp.bands import Bands
+from rtloc.dsp.matrices import padded
+from rtloc.dsp.simd import fill, kernel, load, store, zeros
+
+
+class Pairs:
+    """Row 2 b of a snapshot is baseline b's real part and row 2 b + 1 its imaginary part."""
+
+    def __init__(self, bands: Bands, pairs: np.ndarray, baseline: np.ndarray) -> None:
+        order = np.argsort(baseline, kind="stable")
+        self._bands, self._pairs, self._baseline = bands, pairs[order].astype(np.uintp), baseline[order]
+        self._ends = np.cumsum(np.bincount(baseline))
+        self.size = padded(2 * len(self._ends))
+        self._out = zeros(0, 0, 0)
+        self.use(np.ones(pairs.max() + 1, bool))
+
+    def use(self, working: np.ndarray) -> None:
+        """Scale the sums so that a plane wave has length 1 and every working pair counts alike."""
+        counts = np.bincount(self._baseline, working[self._pairs].all(1))
+        self.amplitudes = np.sqrt(counts / max(counts.sum(), 1))  # of a plane wave, on each baseline
+        self._scales = (self.amplitudes / np.maximum(counts, 1)).astype(np.float32)
+
+    def snapshots(self, phases: np.ndarray) -> np.ndarray:
+        """The result is overwritten by the next call."""
+        cells = len(phases) * self._bands.pool
+        if self._out.shape[2] != cells:
+            self._out = zeros(self._bands.groups, self.size, cells)
+        _cross_spectra(phases, self._pairs, self._ends, self._scales, self._out)
+        return self._out
+
+
+@kernel
+def _cross_spectra(
+    phases: np.ndarray, pairs: np.ndarray, ends: np.ndarray, scales: np.ndarray, out: np.ndarray
+) -> None:
+    """The sum of x_m conj(x_n) over each baseline's pairs (m, n)."""
+    pool = phases.shape[1] // out.shape[0]
+    for block in range(phases.shape[1]):
+        for t in range(phases.shape[0]):
+            g, cell, start = block // pool, t * pool + block % pool, 0
+            for b in range(len(ends)):
+                re = im = fill(0)
+                for pair in range(np.uintp(start), np.uintp(ends[b])):
+                    m, n = pairs[pair, 0], pairs[pair, 1]
+                    m_re, m_im = load(phases, (t, block, m, 0)), load(phases, (t, block, m, 1))
+                    n_re, n_im = load(phases, (t, block, n, 0)), load(phases, (t, block, n, 1))
+                    re, im = re + (m_re * n_re + m_im * n_im), im + (m_im * n_re - m_re * n_im)
+                store(out, (g, 2 * b, cell), re * scales[b])
+                store(out, (g, 2 * b + 1, cell), im * scales[b])
+                start = ends[b]

@@ -1,0 +1,172 @@
+"""Eight float32 values at a time, in Numba kernels.
+
+Every frequency gets the same arithmetic, so frequencies go in the lanes of a vector register: the last axis of
+most arrays in this package has length `LANES`. In a kernel, `load(a, (i, j))` is `a[i, j, :]` as one value.
+Numba's own loop vectoriser gives up on loops as short as ours. These vectors are plain LLVM, which makes each
+one AVX register, or two of NEON or SSE.
+
+Numba's cache does not notice a change to this file: delete the `__pycache__` folders after editing it.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+FAINTEST = 1e-30  # a power that is rounding dust, and whose reciprocal float32 still holds
+_LLVM_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_FLAGS = ("contract", "nsz")  # fused multiply-adds, but no reordering
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, release the GIL, and cache on disk where some folder is writable."""
+    try:
+        return numba.njit(function, nogil=True, error_model="numpy", cache=True)
+    except RuntimeError:
+        return numba.njit(function, nogil=True, error_model="numpy")
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A part of the kernels in its own file. It allocates nothing, so it needs no reference counting."""
+    return numba.njit(function, error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)
+
+
+def zeros(*shape: int) -> np.ndarray:
+    """Float32 zeros shaped (*shape, LANES), aligned so that no vector straddles two cache lines."""
+    size = int(np.prod(shape)) * LANES
+    room = np.zeros(size + 16, np.float32)
+    start = -room.ctypes.data % 64 // 4
+    return room[start : start + size].reshape(*shape, LANES)
+
+
+def to_lanes(per_band: np.ndarray) -> np.ndarray:
+    """(groups * LANES, ...) to (groups, ..., LANES)."""
+    packed = zeros(len(per_band) // LANES, *per_band.shape[1:])
+    packed[:] = np.moveaxis(per_band.reshape(-1, LANES, *per_band.shape[1:]), 1, -1)
+    return packed
+
+
+def from_lanes(packed: np.ndarray) -> np.ndarray:
+    """(groups, ..., LANES) to (groups * LANES, ...)."""
+    return np.ascontiguousarray(np.moveaxis(packed, -1, 1)).reshape(-1, *packed.shape[1:-1])
+
+
+class _Vector(types.Type):
+    pass
+
+
+_VECTOR = _Vector("float32x8")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _LLVM_VECTOR)
+
+
+def _is_packed(array: Any, index: Any) -> bool:
+    return array.dtype == types.float32 and array.layout == "C" and len(index) == array.ndim - 1
+
+
+def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    indices = zip(cgutils.unpack_tuple(builder, arguments[1]), signature.args[1], strict=True)
+    offset = context.get_constant(types.intp, 0)
+    for size, (index, kind) in zip(cgutils.unpack_tuple(builder, array.shape), indices, strict=False):
+        offset = builder.add(builder.mul(offset, size), context.cast(builder, index, kind, types.intp))
+    first = builder.gep(array.data, [builder.mul(offset, context.get_constant(types.intp, LANES))])
+    return builder.bitcast(first, _LLVM_VECTOR.as_pointer())
+
+
+def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _VECTOR:
+        return value
+    blank = ir.Constant(_LLVM_VECTOR, None)
+    first = builder.insert_element(blank, context.cast(builder, value, kind, types.float32), ir.IntType(32)(0))
+    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+
+
+@intrinsic
+def load(_typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, arguments), align=4, typ=_LLVM_VECTOR)
+
+    return (_VECTOR(array, index), generate) if _is_packed(array, index) else None
+
+
+@intrinsic
+def store(_typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=4)
+
+    return (types.void(array, index, _VECTOR), generate) if _is_packed(array, index) else None
+
+
+def _elementwise(emit: Callable[..., Any]) -> Any:
+    """An operation on two vectors, either of which may be a number."""
+
+    @intrinsic
+    def operation(_typing: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pairs = zip(arguments, signature.args, strict=True)
+            return emit(builder, *(_widen(context, builder, value, kind) for value, kind in pairs))
+
+        return _VECTOR(left, right), generate
+
+    return operation
+
+
+@intrinsic
+def fill(_typing: Any, number: Any) -> Any:
+    return _VECTOR(number), lambda context, builder, _, arguments: _widen(context, builder, arguments[0], number)
+
+
+@intrinsic
+def sqrt(_typing: Any, vector: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(_LLVM_VECTOR, [_LLVM_VECTOR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32"), arguments)
+
+    return _VECTOR(_VECTOR), generate
+
+
+@intrinsic
+def total(_typing: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        result = ir.FloatType()(0)
+        for lane in range(LANES):
+            result = builder.fadd(result, builder.extract_element(arguments[0], ir.IntType(32)(lane)))
+        return result
+
+    return types.float32(_VECTOR), generate
+
+
+maximum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+minimum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+# 1 where the first exceeds the second, otherwise 0.
+exceeds = _elementwise(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), _LLVM_VECTOR))
+
+
+def _define_operator(name: str, instruction: str) -> None:
+    operation = _elementwise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
+
+    def implement(left: Any, right: Any) -> Any:
+        def apply(left: Any, right: Any) -> Any:
+            return operation(left, right)
+
+        return apply if _VECTOR in (left, right) else None
+
+    for spelling in (name, f"i{name}"):
+        overload(getattr(operator, spelling))(implement)
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define_operator(_name, _instruction)

@@ -1,0 +1,90 @@
+"""What the methods share: a dictionary, a window of weighted snapshots, and a peak finder."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from rtloc.dsp.cells import Cells
+from rtloc.dsp.dictionaries import Dictionary
+from rtloc.dsp.dictionaries.explicit import PairDictionary
+from rtloc.dsp.dictionaries.lags import LagDictionary
+from rtloc.dsp.peaks import NO_PEAKS, PeakFinder, Peaks
+from rtloc.dsp.simd import exceeds, fill, kernel, load, sqrt, store, zeros
+from rtloc.dsp.window import Moments, Window
+from rtloc.plan import Plan
+
+HALF_WEIGHT = 1.0  # a band that holds one clean onset counts half as much as a band full of them
+
+
+class Method(ABC):
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.active_level = 1e-3 if plan.paper else 0.9
+        self.dictionary = self.make_dictionary()
+        self.finder = PeakFinder(plan.grid)
+        self.values = np.zeros(len(plan.grid.places), np.float32)  # the newest map
+        self._working = np.ones(len(plan.channels), bool)
+        self.reset()
+
+    def reset(self) -> None:
+        self.window = self.make_window(self.plan.steps_per_window)
+        self.values[:] = 0
+
+    def use(self, working: np.ndarray) -> None:
+        if (working != self._working).any():
+            self.dictionary.use(working)
+            self._working = working
+
+    def make_dictionary(self) -> Dictionary:
+        plan = self.plan
+        if plan.aperture.lattice and plan.grid.rows:
+            return LagDictionary(plan.bands, plan.aperture.lattice, plan.grid, plan.grid.rows)
+        return PairDictionary(plan.bands, plan.aperture, plan.grid, self.active_level)
+
+    def make_window(self, steps: int | None) -> Window:
+        return Window(self.plan.bands.groups, self.dictionary.size, steps)
+
+    def add(self, cells: Cells, window: Window) -> None:
+        snapshots = self.dictionary.snapshots(cells.phases)
+        weights = zeros(len(snapshots), snapshots.shape[2])
+        _weigh(snapshots, cells.weights, self.plan.paper, weights, 4, 1)
+        window.add(snapshots, weights)
+
+    def locate(self, effort: float) -> Peaks:
+        """The peaks of the window. Effort runs from 0 to 1; infinity starts cold and runs to convergence."""
+        moments = self._moments()
+        if not moments.weights.any():
+            self.values[:] = 0
+            return NO_PEAKS
+        return self.solve(moments, effort)
+
+    def srp_map(self) -> np.ndarray:
+        moments = self._moments()
+        return self.dictionary.steer(moments.mean, moments.covariance, moments.weights)
+
+    def _moments(self) -> Moments:
+        return self.window.moments(1e-9 if self.plan.paper else HALF_WEIGHT)
+
+    @abstractmethod
+    def solve(self, moments: Moments, effort: float) -> Peaks:
+        """Set `values` and return its peaks."""
+
+
+@kernel
+def _weigh(snapshots: np.ndarray, trust: np.ndarray, alike: bool, out: np.ndarray, cp, so) -> None:
+    """Each cell's weight, times a power of its snapshot's squared length; or 1 for every cell that holds sound.
+
+    That length is 1 for a single wave. For several it is less, since pairs with the same baseline then disagree.
+    """
+    frames, pool = trust.shape[0], trust.shape[1] // out.shape[0]
+    for g in range(out.shape[0]):
+        for cell in range(out.shape[1]):
+            squared = fill(0)
+            for i in range(snapshots.shape[1]):
+                squared += load(snapshots, (g, i, cell)) * load(snapshots, (g, i, cell))
+            weight = load(trust, (cell // pool % frames, g * pool + cell % pool))
+            if so:
+                weight *= sqrt(weight)
+            for _ in range(cp):
+                weight *= squared
+            store(out, (g, cell), exceeds(squared, 0.0) if alike else weight * exceeds(weight, 1e-9))

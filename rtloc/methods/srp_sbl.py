@@ -1,0 +1,46 @@
+"""SRP-SBL: one sparse power map that explains the SRP frames of all bands."""
+
+import math
+
+import numpy as np
+
+from rtloc.arrays.grids import angle_grid
+from rtloc.dsp.dictionaries import Dictionary
+from rtloc.dsp.dictionaries.coarse import CoarseMapDictionary
+from rtloc.dsp.peaks import Peaks
+from rtloc.dsp.sbl import Solver, noise_variances
+from rtloc.dsp.window import Moments
+from rtloc.methods.base import Method
+from rtloc.plan import Plan
+
+# The update multiplies, so a place at zero stays there. This share of the total is spread anew before each window.
+REBIRTH = 0.05
+FINAL_TOLERANCE, FINAL_ITERATIONS = 1e-3, 1000
+WARM_TOLERANCE, WARM_ITERATIONS = 0.3, 4
+
+
+class SrpSbl(Method):
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self.noise_share = 0.1 if plan.paper else 0.05
+        self._solver = Solver(self.dictionary, plan.bands.groups)
+
+    def make_dictionary(self) -> Dictionary:
+        pairs, plan = super().make_dictionary(), self.plan
+        if not plan.paper or plan.settings.region:
+            return pairs
+        return CoarseMapDictionary(plan.bands, plan.aperture, angle_grid(plan.aperture, 10, 15), pairs)
+
+    def solve(self, moments: Moments, effort: float) -> Peaks:
+        gamma, noise = self.values, noise_variances(moments, self.noise_share)
+        tolerance, iterations = FINAL_TOLERANCE, FINAL_ITERATIONS
+        if math.isinf(effort) or not 1e-6 < gamma.sum() < np.inf:
+            gamma[:] = 0.1 / len(gamma)
+        if math.isfinite(effort):
+            gamma += REBIRTH * gamma.mean()
+            tolerance = FINAL_TOLERANCE if self.plan.paper else WARM_TOLERANCE
+            iterations = max(math.ceil(effort * (25 if self.plan.paper else WARM_ITERATIONS)), 1)
+        for _ in range(iterations):
+            if self._solver.iterate(gamma, moments, noise) < tolerance:
+                break
+        return self.finder.find(gamma, float(gamma.mean()), sparse=True)

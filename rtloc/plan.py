@@ -1,0 +1,121 @@
+"""From settings and a sample rate to the sizes, grids and frames that the stages work with."""
+
+import os
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from rtloc.arrays.aperture import Aperture
+from rtloc.arrays.geometry import Array
+from rtloc.arrays.grids import Grid, angle_grid, box_of, far_grid, near_grid
+from rtloc.arrays.mounts import angles_of, to_world
+from rtloc.arrays.profiles import array_of
+from rtloc.dsp.bands import Bands
+from rtloc.dsp.simd import LANES
+from rtloc.errors import InputError
+from rtloc.settings import Settings
+from rtloc.tables import convert
+
+PAPER_FRAME_S = 1024 / 48000
+LONGEST_STEP_S = 0.1
+MOST_BANDS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    settings: Settings
+    array: Array
+    channels: tuple[int, ...]  # each microphone's input channel, counted from 1
+    aperture: Aperture
+    bands: Bands
+    grid: Grid
+    frames_per_step: int
+    steps_per_result: int
+
+    @property
+    def masked(self) -> np.ndarray:
+        return np.isin(self.channels, self.settings.masked_channels)
+
+    @property
+    def paper(self) -> bool:
+        return self.settings.preset == "paper"
+
+    @property
+    def step_s(self) -> float:
+        return self.frames_per_step * self.bands.hop_s
+
+    @property
+    def steps_per_window(self) -> int:
+        return max(round(self.settings.window_s / self.step_s), 1)
+
+    def settle(self, places: np.ndarray) -> np.ndarray:
+        """The nearest places that can be reported: unit directions, no nearer than the array is wide, in the region."""
+        nearness = np.minimum(np.maximum(places[..., 3:], 0), 1 / self.aperture.diameter_m)
+        places = np.concatenate([self.aperture.complete(places[..., :3]), nearness], -1)
+        if self.settings.region:
+            low, high = box_of(self.settings.region)
+            # First along the line of sight, since direction is known far better than range.
+            rays = places[..., :3] @ self.aperture.to_world.T + 1e-12
+            ends = np.stack([low - self.aperture.centre_m, high - self.aperture.centre_m])[:, *[None] * (rays.ndim - 1)]
+            enters, leaves = (ends / rays).min(0).max(-1, keepdims=True), (ends / rays).max(0).min(-1, keepdims=True)
+            places[..., 3:] = 1 / np.maximum(np.clip(1 / (nearness + 1e-9), enters, leaves), 1e-3)
+            places = self.aperture.places_at(np.clip(self.aperture.positions_of(places), low, high))
+        return places
+
+    def excludes(self, place: np.ndarray) -> bool:
+        if not self.settings.exclude:
+            return False
+        azimuth, elevation = angles_of(self.aperture.to_world @ place[:3])
+        return any(sector.holds(float(azimuth), float(elevation)) for sector in self.settings.exclude)
+
+
+def make_plan(settings: Settings, sample_rate_hz: int) -> Plan:
+    if not 8000 <= sample_rate_hz <= 192000:
+        raise InputError(f"the sample rate is {sample_rate_hz} Hz; 8000 to 192000 Hz are supported")
+    settings = _checked(settings)
+    array = array_of(settings)
+    channels = settings.channels or array.channels or tuple(range(1, len(array.positions_m) + 1))
+    for channel in set(settings.masked_channels) - set(channels):
+        raise InputError(f"masked_channels names channel {channel}, which is not one of the array's")
+    if len(set(channels) - set(settings.masked_channels)) < 2:
+        raise InputError("masked_channels leaves fewer than two microphones")
+    turns = (settings.yaw_deg, settings.pitch_deg, settings.roll_deg)
+    aperture = Aperture(array.positions_m, to_world(settings.mount or array.mount, *turns, settings.mirrored))
+    bands = _bands(settings, int(sample_rate_hz), aperture)
+    if settings.region:
+        grid = near_grid(aperture, bands.shortest_wavelength_m, settings.region)
+    elif settings.preset == "paper":
+        grid = angle_grid(aperture, 2, 2)
+    else:
+        grid = far_grid(aperture, bands.shortest_wavelength_m)
+    steps = int(np.ceil(1 / settings.results_per_s / LONGEST_STEP_S - 1e-9))
+    frames = max(int(1 / settings.results_per_s / steps / bands.hop_s + 1e-9), 1)
+    return Plan(settings, array, channels, aperture, bands, grid, frames, steps)
+
+
+def _checked(settings: Settings) -> Settings:
+    """A struct built in Python has not had its limits checked, as one read from a file has."""
+    plain = msgspec.to_builtins(settings, enc_hook=_plain)
+    return convert({key: value for key, value in plain.items() if value is not None}, Settings, "in the settings")
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    raise InputError(f"a setting cannot be a {type(value).__name__}")
+
+
+def _bands(settings: Settings, sample_rate_hz: int, aperture: Aperture) -> Bands:
+    speed, (low, high) = settings.speed_of_sound_m_s, settings.band_hz
+    if settings.preset == "paper":
+        return Bands.covering(settings.band_hz, sample_rate_hz, PAPER_FRAME_S, 10**6, speed)
+    crossing_s = aperture.diameter_m / speed
+    # A short frame parts more of an onset from its first reflections, but a sound must cross the array well within it.
+    frame_s = PAPER_FRAME_S / 2 if crossing_s < PAPER_FRAME_S / 16 else PAPER_FRAME_S
+    # Across one band, the phase on the longest baseline may turn by a quarter of a cycle.
+    needed = 4 * crossing_s * (min(high, sample_rate_hz / 2) - low)
+    most = int(np.clip(np.ceil(needed / LANES) * LANES, 2 * LANES, MOST_BANDS))
+    return Bands.covering(settings.band_hz, sample_rate_hz, frame_s, most, speed)

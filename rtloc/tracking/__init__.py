@@ -1,0 +1,1 @@
+"""From the peaks of a map to sources with ids."""

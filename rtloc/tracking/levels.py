@@ -1,0 +1,55 @@
+"""Each source's own power, told apart from the others' and from the diffuse field."""
+
+import numpy as np
+
+from rtloc.dsp.simd import LANES, fill, kernel, load, maximum, store, total
+from rtloc.dsp.stft import POWER_OF_BINS
+from rtloc.tracking.evidence import Evidence, Hearing
+
+SWEEPS = 8
+
+
+def source_powers(evidence: Evidence, hearing: Hearing) -> np.ndarray:
+    """The mean power, within the band, that the direct sound from each place has at a microphone."""
+    power, steering = evidence.power[-hearing.odds.shape[1] :], hearing.steering
+    share = 1 / max(evidence.working.sum(), 2)
+    return POWER_OF_BINS * _fit(steering.white, steering.lengths, hearing.outputs, power, share)
+
+
+@kernel
+def _fit(steering: np.ndarray, lengths: np.ndarray, outputs: np.ndarray, power: np.ndarray, share: float) -> np.ndarray:
+    """Non-negative least squares in each bin, by coordinate descent.
+
+    Beam i hears sum_j |a_i^H a_j|^2 p_j of the sources and `share` of the whitened field. Taking that share of the
+    whole power from each beam removes the field.
+    """
+    count, frames = outputs.shape[0], outputs.shape[1]
+    powers = np.zeros(count)
+    overlap = np.empty((count, count, LANES), np.float32)
+    left, found = np.empty((count, LANES), np.float32), np.empty((count, LANES), np.float32)
+    for b in range(power.shape[1]):
+        for i in range(count):
+            heard = fill(0)
+            for t in range(frames):
+                re, im = load(outputs, (i, t, b, 0)), load(outputs, (i, t, b, 1))
+                heard += load(power, (t, b)) * (re * re + im * im - share)
+            store(left, (i,), heard / frames)
+            store(found, (i,), fill(0))
+            for j in range(count):
+                re = im = fill(0)
+                for m in range(steering.shape[2]):
+                    i_re, i_im = load(steering, (i, b, m, 0)), load(steering, (i, b, m, 1))
+                    j_re, j_im = load(steering, (j, b, m, 0)), load(steering, (j, b, m, 1))
+                    re, im = re + i_re * j_re + i_im * j_im, im + i_re * j_im - i_im * j_re
+                store(overlap, (i, j), re * re + im * im - share)
+        for sweep in range(SWEEPS):
+            # Short steps at first, so that where beams overlap fully the first source does not take everything.
+            pace = min((sweep + 1) / SWEEPS * 2, 1.0) / (1 - share)
+            for i in range(count):
+                change = maximum(load(left, (i,)) * pace, 0.0 - load(found, (i,)))
+                store(found, (i,), load(found, (i,)) + change)
+                for j in range(count):
+                    store(left, (j,), load(left, (j,)) - change * load(overlap, (i, j)))
+        for i in range(count):
+            powers[i] += total(load(found, (i,)) / (load(lengths, (i, b)) * load(lengths, (i, b))))
+    return powers

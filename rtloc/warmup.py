@@ -1,0 +1,55 @@
+"""Make the numerical libraries ready for real time: kernels compiled, and no threads of their own."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba.core import event
+from threadpoolctl import ThreadpoolController
+
+from rtloc.plan import Plan
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """On matrices this small, more threads only spin. The caller's own setting comes back afterwards."""
+    return _blas().limit(limits=1)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def warm_up(plan: Plan, process: Callable[[np.ndarray], object]) -> None:
+    """Send a short burst from one place through `process`, so that every kernel has run."""
+    bands = plan.bands
+    hop, steps = bands.frame // 2, max(round(0.15 / plan.step_s), 2)
+    frames = steps * plan.frames_per_step * hop
+    burst = np.random.default_rng(0).standard_normal(frames) * (np.arange(frames) // (3 * hop) % 4 == 1)
+    lead_s = plan.aperture.lead_m(plan.grid.places[len(plan.grid.places) // 3]) / bands.speed_of_sound_m_s
+    samples = np.zeros((frames, max(plan.channels)), np.float32)
+    for channel, lead in zip(plan.channels, lead_s * bands.sample_rate_hz, strict=True):
+        samples[:, channel - 1] = np.interp(np.arange(frames) + lead, np.arange(frames), burst)
+    process(samples)
+
+
+@contextmanager
+def explaining_compilation() -> Iterator[None]:
+    with event.install_listener("numba:compile", _Explainer()):
+        yield
+
+
+class _Explainer(event.Listener):
+    def on_start(self, _event: event.Event) -> None:
+        _explain()
+
+    def on_end(self, _event: event.Event) -> None:
+        pass
+
+
+@cache
+def _explain() -> None:
+    logging.getLogger("rtloc").info("compiling the solver for this processor; only the first start takes this long")
