@@ -21,16 +21,21 @@ log = logging.getLogger("rtloc")
 
 
 class Recorder(Task):
-    """After a failure to write it sets `problem`, and tries again now and then if the disk has room."""
+    """After a failure to write it tries again now and then if the disk has room."""
 
     def __init__(self, reader: Reader, archive: Archive, changed: Callable[[], None]) -> None:
         super().__init__("recorder", changed)
-        self.problem = ""
+        self._failure = ""
         self._reader, self._archive = reader, archive
         self._results: deque[tuple[int, bytes]] = deque()
         self._position = 0
         self._retry_at_s = 0.0
         self._stopping = threading.Event()
+
+    @property
+    def problem(self) -> str:
+        lapped = self._reader.backlog > self._reader.ring.capacity
+        return self._failure or ("recording stopped: the disk does not answer" if lapped else "")
 
     def add_result(self, position: int, payload: bytes) -> None:
         if len(self._results) < _MOST_WAITING_RESULTS:
@@ -52,7 +57,7 @@ class Recorder(Task):
             self._close()
 
     def _record(self, chunk: Chunk | None) -> None:
-        if self.problem and not (chunk and self._may_resume()):
+        if self._failure and not (chunk and self._may_resume()):
             self._results.clear()
             return
         try:
@@ -86,9 +91,9 @@ class Recorder(Task):
         with suppress(OSError):
             self._archive.close()
 
-    def _report(self, problem: str) -> None:
-        if problem != self.problem:
-            if not problem:
+    def _report(self, failure: str) -> None:
+        if failure != self._failure:
+            if not failure:
                 log.info("recording again")
-            self.problem = problem
+            self._failure = failure
             self.changed()

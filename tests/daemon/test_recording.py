@@ -70,6 +70,14 @@ def test_a_full_disk_stops_the_recording_and_not_the_localizer(recording, sound,
     assert len([*tmp_path.glob("*.wav")]) >= 2
 
 
+def test_a_disk_that_hangs_holds_up_neither_the_localizer_nor_the_end(recording, tmp_path):
+    prelude = "import time, rtloc.audio.wav as wav; wav.write_all = lambda *_: time.sleep(1000)"
+    with RunningDaemon("--replay", recording, "--loop", "--speed", 3, "--record", tmp_path, prelude=prelude) as daemon:
+        daemon.wait_for_reason("recording stopped: the disk does not answer")
+        daemon.wait_for("doa", points_to(*HERE))
+        assert daemon.stop() == 0
+
+
 def test_record_makes_one_exact_file_and_overwrites_nothing(board, sound, tmp_path):
     out = tmp_path / "Küche.WAV"
     assert rtloc("record", out, "--duration", 0.7, env=board.env).returncode == 0

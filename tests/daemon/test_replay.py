@@ -43,6 +43,15 @@ def test_it_replays_raw_samples_from_a_pipe_as_it_does_the_file(sound, recording
     assert essence(replayed(pipe, "--raw-format", "f32le")) == essence(replayed(recording))
 
 
+def test_a_pipe_that_falls_silent_is_reported_and_does_not_hold_up_the_end(sound, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    daemon = RunningDaemon("--replay", tmp_path / "pipe", "--raw-format", "f32le")
+    with daemon, (tmp_path / "pipe").open("wb") as pipe:
+        pipe.write(sound[:12000].tobytes())
+        assert daemon.wait_for_reason("stalled: ")["state"] == "waiting_for_device"
+        assert daemon.stop() == 0
+
+
 def test_at_full_speed_it_waits_for_a_slow_subscriber_and_still_stops(recording):
     with RunningDaemon("--replay", recording, "--loop", *LOSSLESS, topics=()) as daemon:
         slow = subscriber(daemon.endpoint, ["doa", "map"], rcvhwm=1, rcvbuf=4096)
