@@ -99,7 +99,7 @@ def _draw_maps(figure: Any, maps: Maps, result: Result) -> None:
     pair = figure.subplots(1, 2, subplot_kw={"polar": dial})
     for axes, values, title in zip(pair, (maps.srp, maps.sparse), ("SRP map", "sparse map"), strict=True):
         mesh = axes.pcolormesh(across(azimuths), elevations, values, cmap="magma", vmin=0, vmax=1, rasterized=True)
-        axes.set_title(title)
+        axes.set(title=title, facecolor="black")
         if dial:
             pole = np.sign(elevations.mean())
             axes.set_rlim(90 * pole, 0)

@@ -164,11 +164,11 @@ def test_ten_times_the_length_takes_the_same_memory(tmp_path):
 
 def test_the_maps_are_a_cameras_view(tmp_path, clean):
     assert run("locate", clean, "--whole", "--plot", tmp_path / "maps.PNG").returncode == 0
-    red, green, blue, _ = np.moveaxis(imread(tmp_path / "maps.PNG"), -1, 0)
-    srp_half = slice(0, int(0.45 * red.shape[1]))
-    coloured = (abs(red - green) + abs(red - blue) > 0.1)[:, srp_half]
-    ring = ((red < 0.1) & (green > 0.9) & (blue > 0.9))[:, srp_half]
-    middle, source = (np.argwhere(pixels).mean(0) for pixels in (coloured, ring))
+    picture = imread(tmp_path / "maps.PNG")
+    red, green, blue, _ = np.moveaxis(picture[:, : int(0.45 * picture.shape[1])], -1, 0)  # the SRP map's part
+    inked, ring = green < 0.9, (red < 0.1) & (green > 0.9) & (blue > 0.9)
+    middle = np.array([np.flatnonzero(inked.mean(axis) > 0.5).mean() for axis in (1, 0)])
+    source = np.argwhere(ring).mean(0)
     assert (source < middle - 15).all(), "a source at azimuth 30 and elevation 10 is up and to the left"
 
 
