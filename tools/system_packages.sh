@@ -32,12 +32,10 @@ library libportaudio2
 if [ "$1" = test ]; then
     library libasound2-plugins
     program pulseaudio pulseaudio
-    program pulseaudio-utils pactl
     program chromium chromium chromium-browser google-chrome
     program nodejs node
     program npm npm
     program systemd systemd-analyze
-    program udev udevadm
     program sox sox
 fi
 [ -n "$missing" ] || exit 0
