@@ -46,8 +46,8 @@ export class Heat {
     const image = context.createImageData(this.#canvas.width, this.#canvas.height);
     for (let pixel = 0; pixel < this.#rows.length; pixel++) {
       if (Number.isNaN(this.#rows[pixel] + this.#columns[pixel])) continue;
-      const colour = RAMP[Math.round(255 * this.#strength * this.#sample(maps.srp, pixel) ** 2)];
-      const light = this.#strength ** 2 * Math.min(1.5 * this.#sample(maps.sparse, pixel), 1);
+      const colour = RAMP[Math.round(255 * this.#strength * this.#sample(maps.srp, pixel) ** 1.2)];
+      const light = this.#strength ** 2 * this.#sample(maps.sparse, pixel);
       for (let part = 0; part < 3; part++) image.data[4 * pixel + part] = colour[part] + (255 - colour[part]) * light;
       image.data[4 * pixel + 3] = 255;
     }

@@ -22,7 +22,9 @@ function sourceRows({ source, colour }) {
 export function drawDaemon(status) {
   const percent = (share) => `${(100 * share).toFixed(share < 0.1 ? 1 : 0)}%`;
   const show = (id, value, format, worrying) => say(byId(id), status ? format(value) : "–", worrying ? "warn" : "");
-  say(byId("device"), status?.device ?? "");
+  const device = status?.device ?? "";
+  say(byId("device"), device.replace(/^\/.*\/(?=.)/, "")); // a long path would crowd out the recording's own name
+  byId("device").title = device;
   const trouble = status?.state === "running" ? status.reason : "";
   say(byId("trouble"), trouble, "warn");
   byId("trouble").title = trouble;
