@@ -47,7 +47,7 @@ class Worker(Task):
         self._worst_latency_s = 0.0
 
     def adopt(self, localizer: "Localizer") -> None:
-        """From any thread: go on with a fresh localizer after the next result."""
+        """From any thread: go on with a fresh localizer from the next audio on."""
         self._next_localizer = localizer
 
     def stop(self) -> None:
@@ -59,10 +59,10 @@ class Worker(Task):
         ended_s = time.monotonic()
         while chunk := self._reader.read(self._localizer.frames_until_result):
             self.step_began_s = began_s = time.monotonic()
-            self._process(chunk)
-            self._survey()
             if self._next_localizer is not self._localizer:
                 self._change_localizer()
+            self._process(chunk)
+            self._survey()
             self.step_began_s, previous_s, ended_s = None, ended_s, time.monotonic()
             self._govern(ended_s - began_s, ended_s - previous_s)
 
@@ -74,13 +74,13 @@ class Worker(Task):
                 self.dropped_at_s = time.monotonic()
             self.changed()
         self._position = chunk.end
-        self._captured_s = max(chunk.captured_s, self._captured_s + 1e-6)  # a correction of the fit never runs back
-        self._history.bookmark = Bookmark(chunk.end / self._rate, self._captured_s)
+        self._history.bookmark = end = Bookmark(chunk.end / self._rate, chunk.captured_s)
         for result in self._localizer.process(chunk.samples):
+            captured_s = end.captured_s - (end.stream_time_s - result.stream_time_s) / self._reader.ring.speed
+            self._captured_s = max(captured_s, self._captured_s + 2e-6)  # a correction of the fit never runs back
             self._publish(result)
 
     def _publish(self, result: Result) -> None:
-        """A chunk ends where a result is due, so the two share their time."""
         sources = result.sources
         if self._first_id:
             sources = tuple(replace(source, id=source.id + self._first_id) for source in sources)
