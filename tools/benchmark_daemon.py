@@ -65,10 +65,11 @@ def measure_steady(board: VirtualBoard, title: str, seconds: float, cpu_goal: st
     show("  peak resident memory, MB", f"{resident_mb:.0f}", "under 250")
 
 
-def time_to_first_result(board: VirtualBoard, **env: str) -> float:
+def time_to_first_result(board: VirtualBoard, **env: str) -> tuple[float, float]:
+    """In seconds, and the resident memory by then in MB."""
     began_s = time.time()
     with RunningDaemon(env=board.env | env) as daemon:
-        return daemon.wait_for("doa")["received_s"] - began_s
+        return daemon.wait_for("doa")["received_s"] - began_s, daemon.resident_mb()
 
 
 def time_of(*arguments: str) -> float:
@@ -80,9 +81,10 @@ def time_of(*arguments: str) -> float:
 def measure_starts(board: VirtualBoard) -> None:
     click.echo(f"Start-up, in seconds (but for the first, the median of {_REPEATS})")
     with tempfile.TemporaryDirectory() as cache:
-        cold_s = time_to_first_result(board, NUMBA_CACHE_DIR=cache, XDG_CACHE_HOME=cache)
+        cold_s, cold_mb = time_to_first_result(board, NUMBA_CACHE_DIR=cache, XDG_CACHE_HOME=cache)
     show("  to the first result, with an empty cache", f"{cold_s:.2f}", "under 30")
-    warm_s = statistics.median(time_to_first_result(board) for _ in range(_REPEATS))
+    show("    resident memory after compiling, MB", f"{cold_mb:.0f}", "under 250")
+    warm_s = statistics.median(time_to_first_result(board)[0] for _ in range(_REPEATS))
     show("  to the first result, with a warm cache", f"{warm_s:.2f}", "under 2")
     show("  rtloc --help", f"{statistics.median(time_of('--help') for _ in range(_REPEATS)):.2f}", "under 0.4")
     with RunningDaemon("--results-per-s", 50, env=board.env) as daemon:  # so that little of the time is waiting

@@ -1,6 +1,8 @@
 """A configuration that has been checked against the world, and the localizer that it calls for."""
 
+import ctypes
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,7 +21,7 @@ from rtloc.settings import Mount, Settings
 if TYPE_CHECKING:
     from rtloc.localizer import Localizer
 
-_LONGEST_BLOCK_S = 0.035
+_LONGEST_BLOCK_S = 0.05  # five make a driver's buffer, which for 16 channels stays under 1 MB
 
 
 @dataclass(frozen=True)
@@ -79,11 +81,25 @@ class Preparation(Task):
 
     plan: Plan
     localizer: "Localizer"
+    compiled = False  # rather than loaded from the cache
 
     def __init__(self, make_plan: Callable[[], Plan], changed: Callable[[], None]) -> None:
         super().__init__("preparation", changed)
         self._make_plan = make_plan
 
     def work(self) -> None:
+        from numba.core import event
+
         self.plan = self._make_plan()
-        self.localizer = self.plan.localizer()
+        with event.install_timer("numba:compile", self._note_compilation):
+            self.localizer = self.plan.localizer()
+        _return_spare_memory()
+
+    def _note_compilation(self, _seconds: float) -> None:
+        self.compiled = True
+
+
+def _return_spare_memory() -> None:
+    """glibc keeps what earlier localizers have freed, unless asked."""
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

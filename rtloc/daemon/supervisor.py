@@ -1,12 +1,14 @@
 """The daemon's main thread. It does no work on audio, so that it can always report, reload and stop."""
 
 import logging
+import os
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 import msgspec
 
+from rtloc.audio.capture import UNANSWERED
 from rtloc.audio.replay import Playback
 from rtloc.daemon import health
 from rtloc.daemon.history import History
@@ -46,8 +48,8 @@ class _Stopped(Exception):
     """A signal asked for the end."""
 
 
-class _Wedged(Exception):
-    """PortAudio cannot be torn down."""
+class _StartAfresh(Exception):
+    """The process is to be replaced. The arguments are the state and the reason to report."""
 
 
 class Supervisor:
@@ -73,12 +75,12 @@ class Supervisor:
     def run(self, *, wait_for_subscriber: bool) -> None:
         """Returns at the end of a replay or at a signal."""
         try:
-            self._start(self._warm_up(wait_for_subscriber and not self._process.handover))
+            self._start(self._warm_up(wait_for_subscriber and self._history.bookmark is None))
             self._serve()
         except _Stopped:
             self._shut_down("asked to stop")
-        except _Wedged:
-            self._replace_process()
+        except _StartAfresh as status:
+            self._replace_process(*status.args)
         except Exception as error:
             self._process.stop.set()  # a failure must not wait for a slow subscriber
             self._shut_down(f"failed: {error}")
@@ -99,6 +101,9 @@ class Supervisor:
             self._reporter.report(self._status("starting", "preparing the localizer"))
             self._sleep(_TICK_S)
         preparation.raise_if_failed()
+        if preparation.compiled and not self._playback and not self._process.handover and os.name == "posix":
+            # The compiler would keep some 80 MB for as long as the daemon runs; a successor only reads the cache.
+            raise _StartAfresh("starting", "preparing the localizer")
         notify(READY=1)
         if wait_for_subscriber and not self._outlet.has_subscriber("doa"):
             log.info("waiting for a subscriber")
@@ -119,7 +124,7 @@ class Supervisor:
             if finished:
                 return
             if pipeline.source.wedged:
-                raise _Wedged
+                self._escape_driver()
             self._reporter.report(health.status_of(pipeline, self._plan, self._history.tally, self._refusal))
             self._watch_worker(pipeline, self._sleep(_TICK_S))
             self._attend_to_reload(pipeline)
@@ -171,18 +176,20 @@ class Supervisor:
         elif pipeline.stop():
             self._start(prepared.localizer)
         else:
-            raise _Wedged
+            self._escape_driver()
         log.info("reloaded the configuration")
 
     def _shut_down(self, reason: str) -> None:
         notify(STOPPING=1)
         self._close("stopping", reason)
 
-    def _replace_process(self) -> None:
-        reason = "wedged: the audio driver does not answer, so rtloc starts afresh"
+    def _escape_driver(self) -> NoReturn:
         self._history.tally.restarts += 1
+        raise _StartAfresh("waiting_for_device", f"wedged: {UNANSWERED}, so rtloc starts afresh")
+
+    def _replace_process(self, state: State, reason: str) -> None:
         notify(WATCHDOG=1)  # the successor needs the whole interval to warm up
-        self._close("waiting_for_device", reason)
+        self._close(state, reason)
         handover = _Handover(self._plan.settings, self._plan.daemon, self._outlet.endpoints, self._history)
         self._process.replace(msgspec.json.encode(handover).decode())
 

@@ -13,6 +13,7 @@ from rtloc.daemon.orientation import Unclear, corrections, guide_for
 from tests.daemon.sound import hiss_from, rtloc
 from tests.running_daemon import rtloc_command
 
+BRIEF = "import rtloc.daemon.checkup as checkup; checkup.LISTEN_S = 1.5\n"
 PLACES = {"upright": [(45, 0), (0, 45)], "flat": [(90, 30), (0, 30)], "ceiling": [(90, -30), (0, -30)]}
 
 
@@ -44,7 +45,7 @@ def test_sounds_that_settle_nothing_give_no_advice(places):
 def test_the_guided_check_finds_a_mirrored_and_rotated_board(board):
     places = iter(PLACES["upright"])
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    with subprocess.Popen([*rtloc_command(), "doctor", "--guided"], env=board.env, text=True, **pipes) as doctor:
+    with subprocess.Popen([*rtloc_command(BRIEF), "doctor", "--guided"], env=board.env, text=True, **pipes) as doctor:
         for line in doctor.stderr:
             if line.startswith("Press Enter"):
                 board.play(hiss_from(*next(places), Settings(mirrored=True, roll_deg=90)))
@@ -60,7 +61,7 @@ def test_the_guided_check_finds_a_mirrored_and_rotated_board(board):
 def test_it_names_a_dead_channel_and_a_machine_that_is_too_slow(board, sound):
     board.play(sound * (np.arange(1, 17) != 7))
     slow = "import time; clock = time.perf_counter; time.perf_counter = lambda: 1000 * clock()"
-    done = rtloc("doctor", env=board.env, prelude=slow)
+    done = rtloc("doctor", env=board.env, prelude=BRIEF + slow)
     assert done.returncode == 1
     assert {"channels": "FAIL", "speed": "FAIL"}.items() <= verdicts(done.stdout).items()
     assert "15 of 16 work" in done.stdout and "--mask 7\n" in done.stdout
@@ -68,6 +69,6 @@ def test_it_names_a_dead_channel_and_a_machine_that_is_too_slow(board, sound):
 
 def test_a_good_set_up_passes(board):
     quick = "import time; clock = time.perf_counter; time.perf_counter = lambda: clock() / 100"  # whatever else runs
-    done = rtloc("doctor", env=board.env, prelude=quick)
+    done = rtloc("doctor", env=board.env, prelude=BRIEF + quick)
     assert verdicts(done.stdout) == dict.fromkeys(["PortAudio", "device", "audio", "channels", "speed"], "ok")
     assert done.returncode == 0

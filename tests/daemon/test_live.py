@@ -35,8 +35,17 @@ def test_a_plain_subscriber_receives_the_right_directions(board):
     assert (status["device"], status["array_id"], status["mount"]) == ("UMA16v2_card1", "uma16", "upright")
     assert [channel["health"] for channel in status["channels"]] == ["ok"] * 16
     assert all(abs(channel["level_dbfs"] + 60) < 6 for channel in status["channels"])
+    since = daemon.seen[daemon.seen.index(first) :]
     for topic in ("doa", "status"):
-        assert set(np.diff([payload["seq"] for payload in daemon.of(topic)])) == {1}
+        assert set(np.diff([payload["seq"] for payload in since if payload["type"] == topic])) == {1}
+
+
+def test_after_compiling_it_starts_afresh_once_to_be_rid_of_the_compiler(board):
+    always_compiles = "import rtloc.daemon.plan as plan; plan.Preparation.compiled = True"
+    with RunningDaemon("--wait-for-subscriber", env=board.env, prelude=always_compiles) as daemon:
+        assert daemon.wait_for("doa")["seq"] == 0
+        assert daemon.wait_for("status", state="running")["restarts"] == 0
+        assert daemon.log.count("publishing on") == 2
 
 
 def test_a_board_with_extra_channels_and_another_rate(make_board):

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from rtloc import Localizer
 from tests.daemon.sound import HERE, points_to, rtloc, wait_until
 from tests.running_daemon import PATIENCE_S, RunningDaemon, rtloc_command
 
@@ -54,6 +55,8 @@ def test_the_files_rotate_and_hold_all_of_a_replay(recording, sound, tmp_path):
     assert np.array_equal(np.concatenate([soundfile.read(path)[0] for path in paths]), sound)
     logged = results_in("".join(path.with_suffix(".jsonl").read_text() for path in paths))
     assert [result["seq"] for result in logged] == [result["seq"] for result in daemon.of("doa")]
+    again = Localizer().process(soundfile.read(paths[1])[0])[-1]  # a file that begins in mid-stream
+    assert points_to(again.sources[0].azimuth_deg, again.sources[0].elevation_deg, within_deg=1)(logged[-1])
 
 
 def test_a_full_disk_stops_the_recording_and_not_the_localizer(recording, sound, tmp_path):

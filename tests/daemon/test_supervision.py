@@ -89,7 +89,7 @@ def test_a_replay_at_full_speed_sheds_nothing(recording, brake):
 
 
 def test_a_stuck_or_vanished_subscriber_affects_nobody(recording):
-    with RunningDaemon("--replay", recording, "--loop", "--results-per-s", 20) as daemon:
+    with RunningDaemon("--replay", recording, "--loop", "--speed", 2, "--results-per-s", 20) as daemon:
         stuck, vanishing = (subscriber(daemon.endpoint, [""], rcvhwm=1, rcvbuf=4096) for _ in range(2))
         with stuck, vanishing:
             assert stuck.poll(1000 * PATIENCE_S) and vanishing.poll(1000 * PATIENCE_S)
@@ -142,7 +142,8 @@ def test_systemd_hears_of_each_phase_even_without_a_board(make_board, sound, sys
 @pytest.mark.parametrize("signal_number", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_ends_it_during_the_first_compilation(recording, tmp_path, signal_number):
     with RunningDaemon("--replay", recording, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) as daemon:
-        daemon.wait_for("status", lambda status: status["seq"] >= 1, reason="preparing the localizer")
+        wait_until(lambda: "compiling" in daemon.log)
+        daemon.wait_for("status", state="starting", reason="preparing the localizer")
         assert daemon.stop(signal_number) == 0
         daemon.wait_for("status", state="stopping")
         assert not daemon.of("doa") and "Traceback" not in daemon.log

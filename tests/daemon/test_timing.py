@@ -1,14 +1,16 @@
-"""The clock, the first moments of a stream and the governor, on made-up times."""
+"""The clock, the first moments of a stream, the size of its blocks and the governor, on made-up times."""
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rtloc import Localizer, Settings
 from rtloc.audio.clock import SampleClock
 from rtloc.audio.intake import Intake
 from rtloc.audio.ring import Gap, RingBuffer
 from rtloc.daemon.governor import Governor
+from rtloc.daemon.plan import block_frames
 
 RATE, BLOCK = 48000, 1536
 BLOCK_S = BLOCK / RATE
@@ -58,6 +60,17 @@ def test_a_steady_stream_is_taken_from_its_first_frame_and_an_outage_is_measured
 def test_audio_that_piled_up_before_the_opening_is_thrown_away():
     chunk = first_chunk([*np.arange(200) * 1e-3, *(0.2 + np.arange(10) * BLOCK_S)])
     assert chunk.samples[0, 0] >= 200 - 0.4 / BLOCK_S
+
+
+@pytest.mark.parametrize(("rate_hz", "results_per_s"), [(48000, 10), (48000, 50), (44100, 1), (16000, 10)])
+def test_every_result_falls_due_just_as_a_block_arrives(rate_hz, results_per_s):
+    localizer = Localizer(Settings(results_per_s=results_per_s), sample_rate_hz=rate_hz)
+    frames, results = block_frames(localizer, rate_hz), 0
+    for count in range(1, 2 * rate_hz // frames + 2):
+        for result in localizer.process(np.zeros((frames, 16), np.float32)):
+            assert result.stream_time_s == pytest.approx(count * frames / rate_hz, abs=1e-6)
+            results += 1
+    assert results >= 2 and 0.01 < frames / rate_hz <= 0.05
 
 
 def govern(governor, cost, seconds, backlog_s=0.0):
