@@ -34,13 +34,14 @@ class Localizer:
         self._plan = plan = make_plan(settings or Settings(), sample_rate_hz)
         self.settings = plan.settings
         self.array_id = plan.settings.array_id or plan.array.name
-        self.effort = 1.0  # lower it toward 0 to save solver work, at the price of finding new sources later
         self._columns = np.array(plan.channels) - 1
         with one_blas_thread(), explaining_compilation():
             self._method = METHODS[plan.settings.method](plan)
             self._reset()
+            self.effort = 0.01
             warm_up(plan, self.process)
             self._reset()
+        self.effort = 1.0  # lower it toward 0 to save solver work, at the price of finding new sources later
 
     def _reset(self) -> None:
         plan, count = self._plan, len(self._columns)
@@ -78,7 +79,7 @@ class Localizer:
         summary, whole = Summary(self._plan), self._method.make_window(None)
         with one_blas_thread():
             for cells in self._steps_to_the_end(blocks):
-                self._method.add(cells, whole)
+                self._method.add(cells.phases, cells.weights, whole)
                 if self._plan.paper:
                     self._tracker.follow(cells, self._seconds)
                 else:
@@ -174,10 +175,10 @@ class Localizer:
         self._tracker.use(working)
 
     def _locate(self, cells: Cells) -> None:
-        self._method.add(cells, self._method.window)
-        self._tracker.follow(cells, self._seconds)
+        self._method.add(cells.phases, self._tracker.follow(cells, self._seconds), self._method.window)
         if self._vigil.should_search(cells, self._tracker.idle, self.effort):
             self._tracker.consider(self._method.locate(self.effort))
+        self._tracker.conclude()
 
     def _result(self, sightings: list[Sighting]) -> Result:
         self._seq += 1

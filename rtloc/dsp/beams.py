@@ -12,15 +12,16 @@ import numpy as np
 
 from rtloc.arrays.aperture import Aperture
 from rtloc.dsp.bands import Bands
-from rtloc.dsp.simd import FAINTEST, LANES, fill, kernel, load, maximum, sqrt, store, zeros
+from rtloc.dsp.simd import FAINTEST, LANES, fill, inlined, kernel, load, sqrt, store, total
 
-# Noise that differs between capsules, as a share of the diffuse field. It bounds how far whitening trusts their match.
-CAPSULE_NOISE = 0.05
+# Whitening assumes this much noise of each capsule's own, against the field. Less would trust their match too far.
+CAPSULE_NOISE = 0.15
+LEAST_CAPSULE_NOISE = 0.03  # what there may really be
 BEST_MATCH = 0.97  # no real wavefront fits the model better
-MOST_DEGREES_OF_FREEDOM = 15  # beyond these, odds would overflow and reverberation is far from white anyway
+MOST_DEGREES_OF_FREEDOM = 15  # beyond these, odds would overflow, and reverberation is far from white anyway
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Steering:
     plain: np.ndarray  # (places, blocks, microphones, 2, LANES): plane or spherical waves
     white: np.ndarray  # the same, whitened
@@ -31,19 +32,28 @@ class Beamformer:
     def __init__(self, aperture: Aperture, bands: Bands) -> None:
         self._aperture, self._bands = aperture, bands
         self._wavenumbers = bands.pack(bands.bin_wavenumbers)
-        self.use(np.ones(len(aperture.positions_m), bool))
 
     def use(self, working: np.ndarray) -> None:
-        positions = self._aperture.positions_m[working]
-        distances = np.linalg.norm(positions[:, None] - positions, axis=2)
-        field = np.sinc(self._bands.bin_wavenumbers[:, None, None] * distances / np.pi)
-        values, vectors = np.linalg.eigh(field + CAPSULE_NOISE * np.eye(len(positions)))
+        """Call this first."""
+        index = np.flatnonzero(working) if working.any() else np.arange(1)
+        positions, wavenumbers = self._aperture.positions_m[index], self._bands.bin_wavenumbers[:, None, None]
+        field = np.sinc(wavenumbers * np.linalg.norm(positions[:, None] - positions, axis=2) / np.pi)
+        values, vectors = np.linalg.eigh(field)
+        loaded = values + CAPSULE_NOISE
         whitening = np.zeros((len(field), len(working), len(working)))
-        index = np.flatnonzero(working)
-        whitening[:, index[:, None], index] = vectors / np.sqrt(values)[:, None] @ vectors.transpose(0, 2, 1)
+        whitening[:, index[:, None], index] = vectors / np.sqrt(loaded)[:, None] @ vectors.transpose(0, 2, 1)
         self._whitening = self._bands.pack(whitening)
-        self.freedom = min(max(len(positions) - 1, 1), MOST_DEGREES_OF_FREEDOM)
-        self.working = working
+        self.freedom = min(max(len(index) - 1, 1), MOST_DEGREES_OF_FREEDOM)
+        # With quiet capsules the low frequencies stay partly coherent, so a beam along some axis matches them better.
+        left = (values + LEAST_CAPSULE_NOISE) / loaded
+        waves = abs(np.exp(1j * wavenumbers * positions.T) @ vectors) ** 2 / loaded[:, None]
+        mean_match = ((waves * left[:, None]).sum(2) / waves.sum(2)).max(1) / left.sum(1)
+        self._true_freedom = np.minimum(1 / mean_match - 1, self.freedom)
+
+    def chance_of(self, odds: float) -> np.ndarray:
+        """For each bin in order, how often the field alone gives a place such odds."""
+        needed_match = min((1 - odds ** (-1 / self.freedom)) / BEST_MATCH, 1)
+        return (1 - needed_match) ** self._true_freedom
 
     def whiten(self, vectors: np.ndarray, out: np.ndarray) -> np.ndarray:
         """Whiten (rows, blocks, microphones, 2, LANES) into `out`, and return the lengths that were divided out."""
@@ -52,47 +62,35 @@ class Beamformer:
         return lengths
 
     def steer(self, places: np.ndarray) -> Steering:
-        shape = (len(places), len(self._wavenumbers), len(self.working), 2, LANES)
+        shape = (len(places), *self._whitening.shape[:2], 2, LANES)
         plain, white = np.empty(shape, np.float32), np.empty(shape, np.float32)
-        first, second = self._bands.bin_wavenumbers[:2]
-        _waves(self._aperture.lead_m(places), first, second - first, self._bands.pool, plain)
+        wavenumbers, lead_m = self._bands.bin_wavenumbers, self._aperture.lead_m(places)
+        _waves(places, lead_m, wavenumbers[0], wavenumbers[1] - wavenumbers[0], self._bands.pool, plain)
         return Steering(plain, white, self.whiten(plain, white))
 
     def listen(self, steering: Steering, white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For whitened cells: outputs (places, frames, blocks, 2, LANES) and odds (places, frames, blocks, LANES)."""
         shape = (len(steering.white), *white.shape[:2])
         outputs, odds = np.empty((*shape, 2, LANES), np.float32), np.empty((*shape, LANES), np.float32)
-        _listen(steering.white, white, self.freedom, outputs, odds, BEST_MATCH)
+        _listen(steering.white, white, self.freedom, outputs, odds)
         return outputs, odds
 
     def slopes(
-        self, steering: Steering, white: np.ndarray, outputs: np.ndarray, weights: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The slope of the weighted log-odds along each microphone's lead, and their curvature for a unit of lead."""
-        places, microphones = len(outputs), len(self.working)
-        slopes, curvatures = zeros(places, microphones), zeros(places)
-        _slopes(
-            steering.plain,
-            steering.white,
-            steering.lengths,
-            self._whitening,
-            self._wavenumbers,
-            white,
-            outputs,
-            weights,
-            slopes,
-            curvatures,
-            BEST_MATCH,
-        )
-        return slopes.sum(-1), curvatures.sum(-1)
+        self, steering: Steering, n: int, white: np.ndarray, outputs: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        """The slope of the n-th place's weighted log-odds along each microphone's lead, and their curvature."""
+        residual, along = np.zeros_like(steering.white[n]), np.empty_like(self._wavenumbers)
+        _residual(steering.white[n], white, outputs[n], weights, residual, along)
+        return _slopes(steering.plain[n], steering.lengths[n], self._whitening, self._wavenumbers, residual, along)
 
 
 @kernel
-def _waves(lead_m: np.ndarray, first: float, spacing: float, pool: int, out: np.ndarray) -> None:
-    """exp(j k lead) for wavenumbers k = first + bin * spacing: a microphone that hears earlier is ahead in phase."""
+def _waves(places: np.ndarray, lead_m: np.ndarray, first: float, spacing: float, pool: int, out: np.ndarray) -> None:
+    """exp(j k lead) for k = first + bin * spacing. A nearer microphone is ahead in phase, and louder."""
     for p in range(out.shape[0]):
         for m in range(out.shape[2]):
-            value, turn = np.exp(1j * first * lead_m[p, m]), np.exp(1j * spacing * lead_m[p, m])
+            value = np.exp(1j * first * lead_m[p, m]) * (1 / max(1 - places[p, 3] * lead_m[p, m], 0.3))
+            turn = np.exp(1j * spacing * lead_m[p, m])
             for start in range(0, out.shape[1], pool):
                 for lane in range(LANES):
                     for block in range(start, start + pool):
@@ -107,10 +105,7 @@ def _whiten(whitening: np.ndarray, vectors: np.ndarray, out: np.ndarray, lengths
         for row in range(vectors.shape[0]):
             squared = fill(FAINTEST)
             for m in range(microphones):
-                re = im = fill(0)
-                for n in range(microphones):
-                    factor = load(whitening, (b, m, n))
-                    re, im = re + factor * load(vectors, (row, b, n, 0)), im + factor * load(vectors, (row, b, n, 1))
+                re, im = _row_times(whitening, b, m, vectors[row])
                 store(out, (row, b, m, 0), re)
                 store(out, (row, b, m, 1), im)
                 squared += re * re + im * im
@@ -121,8 +116,17 @@ def _whiten(whitening: np.ndarray, vectors: np.ndarray, out: np.ndarray, lengths
                     store(out, (row, b, m, part), load(out, (row, b, m, part)) * scale)
 
 
+@inlined
+def _row_times(whitening: np.ndarray, b: int, m: int, vector: np.ndarray) -> tuple:
+    re = im = fill(0)
+    for n in range(vector.shape[1]):
+        factor = load(whitening, (b, m, n))
+        re, im = re + factor * load(vector, (b, n, 0)), im + factor * load(vector, (b, n, 1))
+    return re, im
+
+
 @kernel
-def _listen(steering: np.ndarray, cells: np.ndarray, freedom: int, outputs: np.ndarray, odds: np.ndarray, best) -> None:
+def _listen(steering: np.ndarray, cells: np.ndarray, freedom: int, outputs: np.ndarray, odds: np.ndarray) -> None:
     """s = a^H x, and (1 - BEST_MATCH |s|^2)^-freedom."""
     for t in range(cells.shape[0]):
         for b in range(cells.shape[1]):
@@ -136,43 +140,57 @@ def _listen(steering: np.ndarray, cells: np.ndarray, freedom: int, outputs: np.n
                 re, im = re_re + im_im, re_im - im_re
                 store(outputs, (p, t, b, 0), re)
                 store(outputs, (p, t, b, 1), im)
-                base, power, exponent = 1.0 / (1.0 - best * (re * re + im * im)), fill(1), freedom
-                while exponent:
-                    if exponent & 1:
+                base, power = 1.0 / (1.0 - BEST_MATCH * (re * re + im * im)), fill(1)
+                for bit in range(4):  # enough for MOST_DEGREES_OF_FREEDOM
+                    if freedom >> bit & 1:
                         power *= base
-                    base, exponent = base * base, exponent >> 1
+                    base *= base
                 store(odds, (p, t, b), power)
 
 
 @kernel
-def _slopes(
-    plain, steering, lengths, whitening, wavenumbers, cells, outputs, weights, slopes, curvatures, best
+def _residual(
+    steering: np.ndarray,
+    cells: np.ndarray,
+    outputs: np.ndarray,
+    weights: np.ndarray,
+    out: np.ndarray,
+    along: np.ndarray,
 ) -> None:
-    microphones = cells.shape[2]
-    residual = np.empty((microphones, 2, LANES), np.float32)
-    for p in range(steering.shape[0]):
-        for b in range(cells.shape[1]):
-            residual[:] = 0
-            along = fill(0)
-            for t in range(cells.shape[0]):
-                s_re, s_im = load(outputs, (p, t, b, 0)), load(outputs, (p, t, b, 1))
-                match = s_re * s_re + s_im * s_im
-                weight = load(weights, (p, t, b)) / (1.0 - best * match)
-                s_re, s_im, along = s_re * weight, s_im * weight, along + match * weight
-                for m in range(microphones):
-                    x_re, x_im = load(cells, (t, b, m, 0)), load(cells, (t, b, m, 1))
-                    store(residual, (m, 0), load(residual, (m, 0)) + x_re * s_re + x_im * s_im)
-                    store(residual, (m, 1), load(residual, (m, 1)) + x_im * s_re - x_re * s_im)
-            for m in range(microphones):
-                for part in range(2):
-                    store(residual, (m, part), load(residual, (m, part)) - along * load(steering, (p, b, m, part)))
-            scale = load(wavenumbers, (b,)) / load(lengths, (p, b))
-            for m in range(microphones):
-                re = im = fill(0)
-                for n in range(microphones):
-                    factor = load(whitening, (b, m, n))
-                    re, im = re + factor * load(residual, (n, 0)), im + factor * load(residual, (n, 1))
-                slope = load(plain, (p, b, m, 0)) * im - load(plain, (p, b, m, 1)) * re
-                store(slopes, (p, m), load(slopes, (p, m)) + slope * scale)
-            wavenumber = load(wavenumbers, (b,))
-            store(curvatures, (p,), load(curvatures, (p,)) + along * wavenumber * wavenumber)
+    """out = sum_t w (x - a s) conj(s) and along = sum_t w |s|^2, with w = weight / (1 - BEST_MATCH |s|^2)."""
+    for b in range(cells.shape[1]):
+        summed = fill(0)
+        for t in range(cells.shape[0]):
+            s_re, s_im = load(outputs, (t, b, 0)), load(outputs, (t, b, 1))
+            match = s_re * s_re + s_im * s_im
+            weight = load(weights, (t, b)) / (1.0 - BEST_MATCH * match)
+            s_re, s_im, summed = s_re * weight, s_im * weight, summed + match * weight
+            for m in range(cells.shape[2]):
+                x_re, x_im = load(cells, (t, b, m, 0)), load(cells, (t, b, m, 1))
+                store(out, (b, m, 0), load(out, (b, m, 0)) + x_re * s_re + x_im * s_im)
+                store(out, (b, m, 1), load(out, (b, m, 1)) + x_im * s_re - x_re * s_im)
+        store(along, (b,), summed)
+        for m in range(cells.shape[2]):
+            for part in range(2):
+                store(out, (b, m, part), load(out, (b, m, part)) - summed * load(steering, (b, m, part)))
+
+
+@kernel
+def _slopes(
+    plain: np.ndarray,
+    lengths: np.ndarray,
+    whitening: np.ndarray,
+    wavenumbers: np.ndarray,
+    residual: np.ndarray,
+    along: np.ndarray,
+) -> tuple[np.ndarray, float]:
+    """sum_k k Im(conj(a_m) (W residual)_m) / |W a| for each microphone m, and sum_k k^2 along."""
+    slopes, curvature = np.zeros(plain.shape[1]), 0.0
+    for b in range(plain.shape[0]):
+        wavenumber = load(wavenumbers, (b,))
+        scale = wavenumber / load(lengths, (b,))
+        curvature += total(load(along, (b,)) * wavenumber * wavenumber)
+        for m in range(plain.shape[1]):
+            re, im = _row_times(whitening, b, m, residual)
+            slopes[m] += total((load(plain, (b, m, 0)) * im - load(plain, (b, m, 1)) * re) * scale)
+    return slopes, curvature

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtloc.dsp.simd import FAINTEST, exceeds, fill, kernel, load, maximum, sqrt, store, zeros
+from rtloc.dsp.simd import FAINTEST, exceeds, fill, kernel, load, maximum, minimum, sqrt, store, zeros
 
 # Power that lingers no longer than in a room with this reverberation time may be an echo.
-REVERBERATION_S = 1.0
+REVERBERATION_S = 0.5
 # The weight of a sound that neither rises nor fades, where a sharp onset has 1.
-STEADY_WEIGHT = 0.02
-STEADY_S = 3.0  # a sound that fades by 60 dB in this time is no longer steady
+STEADY_WEIGHT = 0.04
+PEAK_S = 3.0  # a bin's recent peak is forgotten by 60 dB in this time, more slowly than any room forgets it
+DEEP_IN_A_TAIL = 1 / 6  # under this share of that peak, a rise is ever more likely to be the flutter of a tail
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Cells:
 
 class CellAnalyser:
     def __init__(self, frames: int, blocks: int, microphones: int, hop_s: float) -> None:
-        self._decays = np.array([1e-6 ** (hop_s / REVERBERATION_S), 1e-6 ** (hop_s / STEADY_S)], np.float32)
+        self._decays = np.array([1e-6 ** (hop_s / REVERBERATION_S), 1e-6 ** (hop_s / PEAK_S)], np.float32)
         self._phases, self._power = zeros(frames, blocks, microphones, 2), zeros(frames, blocks)
         self._weights, self._held = zeros(frames, blocks), zeros(2, blocks)
         self._fresh = True
@@ -36,7 +37,7 @@ class CellAnalyser:
         _phase_transform(spectra, gains, self._phases, self._power)
         if self._fresh:
             self._held[:], self._fresh = self._power[:2].max(0), False
-        _weigh(self._power, self._held, self._decays, self._weights, STEADY_WEIGHT, 0)
+        _weigh(self._power, self._held, self._decays, self._weights)
         return Cells(spectra, self._phases, self._weights)
 
 
@@ -59,7 +60,7 @@ def _phase_transform(spectra: np.ndarray, gains: np.ndarray, phases: np.ndarray,
 
 
 @kernel
-def _weigh(power: np.ndarray, held: np.ndarray, decays: np.ndarray, weights: np.ndarray, eps, o2) -> None:
+def _weigh(power: np.ndarray, held: np.ndarray, decays: np.ndarray, weights: np.ndarray) -> None:
     """The squared share of the power that no echo of earlier frames explains, and a little for keeping level."""
     for b in range(power.shape[1]):
         echo, peak = load(held, (0, b)), load(held, (1, b))
@@ -67,10 +68,7 @@ def _weigh(power: np.ndarray, held: np.ndarray, decays: np.ndarray, weights: np.
             now, expected = load(power, (t, b)), maximum(echo * decays[0], FAINTEST)
             echo, peak = maximum(now, expected), maximum(now, maximum(peak * decays[1], FAINTEST))
             direct, level = 1.0 - expected / echo, now / peak
-            store(
-                weights,
-                (t, b),
-                direct * direct * (level if o2 else fill(1)) + eps * level * level * exceeds(level, 0.01),
-            )
+            onset = direct * direct * minimum(level / DEEP_IN_A_TAIL, 1.0)
+            store(weights, (t, b), (onset + STEADY_WEIGHT * level * level) * exceeds(level, 1e-4))
         store(held, (0, b), echo)
         store(held, (1, b), peak)

@@ -16,11 +16,12 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 LANES = 8
 FAINTEST = 1e-30  # a power that is rounding dust, and whose reciprocal float32 still holds
 _LLVM_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+intrinsic: Callable[..., Any] = numba.extending.intrinsic  # a kernel calls these without their first argument
 _FLAGS = ("contract", "nsz")  # fused multiply-adds, but no reordering
 
 

@@ -4,12 +4,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from rtloc.dsp.cells import Cells
 from rtloc.dsp.dictionaries import Dictionary
 from rtloc.dsp.dictionaries.explicit import PairDictionary
-from rtloc.dsp.dictionaries.lags import LagDictionary
+from rtloc.dsp.dictionaries.lags import BaselineDictionary
 from rtloc.dsp.peaks import NO_PEAKS, PeakFinder, Peaks
-from rtloc.dsp.simd import exceeds, fill, kernel, load, sqrt, store, zeros
+from rtloc.dsp.simd import exceeds, fill, kernel, load, sqrt, store
 from rtloc.dsp.window import Moments, Window
 from rtloc.plan import Plan
 
@@ -38,16 +37,16 @@ class Method(ABC):
     def make_dictionary(self) -> Dictionary:
         plan = self.plan
         if plan.aperture.lattice and plan.grid.rows:
-            return LagDictionary(plan.bands, plan.aperture.lattice, plan.grid, plan.grid.rows)
+            return BaselineDictionary(plan.bands, plan.aperture.lattice, plan.grid, plan.grid.rows)
         return PairDictionary(plan.bands, plan.aperture, plan.grid, self.active_level)
 
     def make_window(self, steps: int | None) -> Window:
         return Window(self.plan.bands.groups, self.dictionary.size, steps)
 
-    def add(self, cells: Cells, window: Window) -> None:
-        snapshots = self.dictionary.snapshots(cells.phases)
-        weights = zeros(len(snapshots), snapshots.shape[2])
-        _weigh(snapshots, cells.weights, self.plan.paper, weights, 4, 1)
+    def add(self, phases: np.ndarray, trust: np.ndarray, window: Window) -> None:
+        snapshots = self.dictionary.snapshots(phases)
+        weights = np.empty((len(snapshots), *snapshots.shape[2:]), np.float32)
+        _weigh(snapshots, trust, self.plan.paper, weights)
         window.add(snapshots, weights)
 
     def locate(self, effort: float) -> Peaks:
@@ -71,10 +70,10 @@ class Method(ABC):
 
 
 @kernel
-def _weigh(snapshots: np.ndarray, trust: np.ndarray, alike: bool, out: np.ndarray, cp, so) -> None:
-    """Each cell's weight, times a power of its snapshot's squared length; or 1 for every cell that holds sound.
+def _weigh(snapshots: np.ndarray, trust: np.ndarray, alike: bool, out: np.ndarray) -> None:
+    """trust^1.5 |y|^8 for each cell's snapshot y; or 1 for every cell that holds sound.
 
-    That length is 1 for a single wave. For several it is less, since pairs with the same baseline then disagree.
+    |y| is 1 for a single wave. For several it is less, since pairs with the same baseline then disagree.
     """
     frames, pool = trust.shape[0], trust.shape[1] // out.shape[0]
     for g in range(out.shape[0]):
@@ -83,8 +82,5 @@ def _weigh(snapshots: np.ndarray, trust: np.ndarray, alike: bool, out: np.ndarra
             for i in range(snapshots.shape[1]):
                 squared += load(snapshots, (g, i, cell)) * load(snapshots, (g, i, cell))
             weight = load(trust, (cell // pool % frames, g * pool + cell % pool))
-            if so:
-                weight *= sqrt(weight)
-            for _ in range(cp):
-                weight *= squared
+            weight *= sqrt(weight) * (squared * squared) * (squared * squared)
             store(out, (g, cell), exceeds(squared, 0.0) if alike else weight * exceeds(weight, 1e-9))

@@ -1,9 +1,9 @@
 """The recent cells, and what they say for or against a source at some place.
 
 Each cell has one vote, weighted by how much direct sound it holds. It gives it to a place whose odds (see `beams`)
-far exceed both the diffuse field's and those of the sources already known. A reflection wins some cells too, but
-only ever beside or just after its parent, who wins many more. So in each frame a place keeps only the votes beyond
-a share of what the other sources won lately: its *lead*.
+far exceed both the diffuse field's and those of the sources already known, its *rivals*. A reflection wins some
+cells too, but only ever beside or just after its parent, who wins many more. So a place's votes in a frame count
+only as far as they compare with what the rivals won lately. Less what chance would give, they are its *lead*.
 """
 
 import math
@@ -11,70 +11,75 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtloc.dsp.beams import Beamformer, Steering
+from rtloc.dsp.beams import MOST_DEGREES_OF_FREEDOM, Beamformer, Steering
 from rtloc.dsp.cells import Cells
-from rtloc.dsp.simd import fill, kernel, load, store, total, zeros
+from rtloc.dsp.simd import fill, kernel, load, total, zeros
 from rtloc.plan import Plan
 
-LONGEST_S = 1.5
-# For 16 microphones. With fewer, the odds cannot rise as high, and both shrink.
-FIELD_ODDS = 3000.0
+SHORTEST_S, LONGEST_S = 0.3, 1.5  # of the history, which otherwise lasts as long as the window
+# These two are for 16 microphones. With fewer, the odds cannot rise as high, and both shrink.
+FIELD_ODDS = 1500.0
 RIVAL_MARGIN = 30.0
-STRAY_SHARE = 0.03  # of all weight goes to any place, in a field that is not quite diffuse
-ECHO_SHARE = 0.1
-ECHO_S = 0.05
-# Direction errors, in radians: of one unit of curvature, and the least in a tenth of a second.
-CELL_VARIANCE = 30 * 0.01
-LEAST_ERROR = math.radians(0.7)
+STRAY_SHARE = 0.01  # of all votes goes to any place by chance, since no real field is quite diffuse
+ECHO_SHARE = 0.4  # votes count half when they are this share of the rivals'
+ECHO_S = 0.05  # the time constant of "lately": early reflections have arrived by then
+# The variance of a direction, in square radians, for one unit of curvature. It is far above the textbook bound,
+# because cells overlap and early reflections bias many of them alike.
+CELL_VARIANCE = 0.45
+LEAST_ERROR, LEAST_ERROR_S = math.radians(0.7), 0.1  # what remains of that bias in a short stretch of clean sound
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Hearing:
-    """Beams toward some places, over the newest frames."""
+    """Beams toward some places, over some frames of the history."""
 
     places: np.ndarray
+    frames: slice
     steering: Steering
     outputs: np.ndarray  # (places, frames, blocks, 2, LANES)
     odds: np.ndarray  # (places, frames, blocks, LANES)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Fit:
-    """Where the cells that a place wins would rather have it."""
+    """Where the cells that one place wins would rather have it."""
 
-    places: np.ndarray
-    variances: np.ndarray  # (places,) of each component of the direction
-    nearness_variances: np.ndarray
-    sharpness: np.ndarray  # (places,): the log-odds that an average cell loses for each square metre of lead error
+    place: np.ndarray
+    variance: float  # of each component of the direction
+    nearness_variance: float
+    share: float  # of all votes, that it won
+    sharpness: float  # the log-odds that its average cell loses for each square metre of error in the leads
 
 
 class Evidence:
     def __init__(self, plan: Plan) -> None:
-        self._aperture, self._hop_s = plan.aperture, plan.bands.hop_s
+        self._plan, bands = plan, plan.bands
         self.step = plan.frames_per_step
-        self.frames = self.step * max(round(min(plan.settings.window_s, LONGEST_S) / plan.step_s), 1)
-        blocks, microphones = len(plan.bands.bin_index), len(plan.channels)
+        self.frames = self.step * math.ceil(min(max(plan.settings.window_s, SHORTEST_S), LONGEST_S) / plan.step_s - 0.5)
+        blocks, microphones = len(bands.bin_index), len(plan.channels)
         self._white = zeros(self.frames, blocks, microphones, 2)
         self.weights, self.power = zeros(self.frames, blocks), zeros(self.frames, blocks)
         self.filled = 0  # frames of the history that hold audio
-        self._hold = math.exp(-self._hop_s / ECHO_S)
-        self._beams = Beamformer(plan.aperture, plan.bands)
-        self._resolving = plan.bands.pack(
-            np.minimum(plan.bands.bin_wavenumbers * plan.aperture.diameter_m / 1e-3, 1) ** 2
-        )
+        self._hold = math.exp(-bands.hop_s / ECHO_S)
+        self._beams = Beamformer(plan.aperture, bands)
+        # What a cell says about direction grows with the square of frequency, until the array spans a wavelength.
+        longest_m = max(plan.aperture.diameter_m, 2 * bands.shortest_wavelength_m)
+        self._resolving = bands.pack(np.minimum(bands.bin_wavenumbers * longest_m / (2 * np.pi), 1) ** 2)
         self.use(np.ones(microphones, bool))
 
     def use(self, working: np.ndarray) -> None:
+        aperture, count = self._plan.aperture, max(working.sum(), 1)
         self._beams.use(working)
         self.working = working
-        power = (self._beams.freedom / 15) ** 0.5
-        self._field, self._margin = FIELD_ODDS**power, RIVAL_MARGIN**power
-        self._stray = STRAY_SHARE + math.log(self._field) / self._field
-        offsets = self._aperture.positions_m - self._aperture.positions_m[working].sum(0) / max(working.sum(), 1)
-        offsets = offsets * working[:, None] * (np.arange(3) < self._aperture.dimensions)
-        spread = offsets.T @ offsets / max(working.sum(), 1)
+        shrink = (self._beams.freedom / MOST_DEGREES_OF_FREEDOM) ** 0.5
+        self._field, self._margin = FIELD_ODDS**shrink, RIVAL_MARGIN**shrink
+        # Twice the chance, since a place is tested only because it is the best of many.
+        self._stray = self._plan.bands.pack(STRAY_SHARE + 2 * self._beams.chance_of(self._field))
+        offsets = aperture.positions_m - working @ aperture.positions_m / count
+        offsets = offsets * working[:, None] * (np.arange(3) < aperture.dimensions)
+        spread = offsets.T @ offsets / count
         self._to_direction = offsets @ np.linalg.pinv(spread, 1e-4)
-        self._spread = max(np.trace(spread) / self._aperture.dimensions, 1e-12)
+        self._spread = max(np.trace(spread) / aperture.dimensions, 1e-12)
 
     def clear(self) -> None:
         self.weights[:], self.filled = 0, 0
@@ -82,38 +87,47 @@ class Evidence:
     def add(self, cells: Cells) -> None:
         for history in (self._white, self.weights, self.power):
             scroll(history, self.step)
-        self.power[-self.step :] = self._beams.whiten(cells.spectra, self._white[-self.step :]) ** 2
+        lengths = self._beams.whiten(cells.spectra, self._white[-self.step :])
+        np.multiply(lengths, lengths, out=self.power[-self.step :])
+        np.multiply(cells.weights, self._resolving, out=self.weights[-self.step :])
         self.filled = min(self.filled + self.step, self.frames)
-        self.weights[-self.step :] = cells.weights * self._resolving
 
-    def hear(self, places: np.ndarray, frames: int) -> Hearing:
-        steering = self._beams.steer(places)
-        return Hearing(places, steering, *self._beams.listen(steering, self._white[-frames:]))
+    def hear(self, places: np.ndarray, frames: int, ago: int = 0) -> Hearing:
+        """Listen toward `places` for a number of frames that ended `ago` frames before the newest."""
+        steering, span = self._beams.steer(places), slice(self.frames - ago - frames, self.frames - ago)
+        return Hearing(places, span, steering, *self._beams.listen(steering, self._white[span]))
 
-    def lead(self, odds: np.ndarray, rivals: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-        """A place's lead in each of the newest frames, given its odds and the sum of the other sources'."""
+    def lead(
+        self, odds: np.ndarray, rivals: np.ndarray, weights: np.ndarray | None = None, known: bool = False
+    ) -> np.ndarray:
+        """A place's lead in each of the newest frames, given its odds and the sum of its rivals'.
+
+        A source that is already `known` has less to prove, and need not beat them by as much.
+        """
         weights = self.weights[-len(odds) :] if weights is None else weights
-        return _lead(weights, odds, rivals, self._field, self._margin, self._stray, self._hold, ECHO_SHARE)
+        margin = self._margin**0.5 if known else self._margin
+        return _lead(weights, odds, rivals, self._field, margin, self._stray, self._hold)
 
-    def fit(self, hearing: Hearing, rivals: np.ndarray) -> Fit:
-        """One Gauss-Newton step on the odds of the cells that each place wins."""
-        frames, places, positions = hearing.odds.shape[1], hearing.places, self._aperture.positions_m
-        won = self.weights[-frames:] * hearing.odds / (hearing.odds + self._field + rivals)
-        slopes, curvatures = self._beams.slopes(hearing.steering, self._white[-frames:], hearing.outputs, won)
-        curvatures = curvatures + 1e-9
-        bulge = ((places[:, :3] @ positions.T) ** 2 - (positions**2).sum(1)) / 2  # lead for each unit of nearness
-        bulge = (bulge - bulge @ self.working[:, None] / self.working.sum()) * self.working
-        bulge_spread = (bulge**2).sum(1) / self.working.sum() + 1e-12
-        steps = np.column_stack([slopes @ self._to_direction, (slopes * bulge).sum(1) / bulge_spread])
-        variances = CELL_VARIANCE / (curvatures * self._spread) + LEAST_ERROR**2 * 0.1 / min(frames * self._hop_s, 0.1)
-        sharpness = self._beams.freedom * curvatures / (won.sum((1, 2, 3)) + 1e-9)
-        return Fit(places + steps / curvatures[:, None], variances, variances * self._spread / bulge_spread, sharpness)
+    def votes(self, odds: np.ndarray, rivals: np.ndarray, frames: slice, strict: bool = True) -> np.ndarray:
+        return self.weights[frames] * odds / (odds + (self._field + (self._margin if strict else 1) * rivals))
+
+    def fit(self, hearing: Hearing, n: int, rivals: np.ndarray, strict: bool = True) -> Fit:
+        """One Gauss-Newton step on the odds of the cells that the n-th place wins."""
+        votes, place = self.votes(hearing.odds[n], rivals, hearing.frames, strict), hearing.places[n]
+        slopes, curvature = self._beams.slopes(hearing.steering, n, self._white[hearing.frames], hearing.outputs, votes)
+        curvature, won = curvature + 1e-9, float(votes.sum()) + 1e-9
+        step, bulge = _step(place, slopes, self._plan.aperture.positions_m, self.working, self._to_direction)
+        stretches = min(len(votes) * self._plan.bands.hop_s / LEAST_ERROR_S, 1)
+        variance = CELL_VARIANCE / (curvature * self._spread) + LEAST_ERROR**2 / stretches
+        share = won / (float(self.weights[hearing.frames].sum()) + 1e-6)
+        sharpness = self._beams.freedom * curvature / won
+        return Fit(place + step / curvature, variance, variance * self._spread / bulge, share, sharpness)
 
 
 def scroll(history: np.ndarray, frames: int) -> None:
     """Move all but the oldest frames toward the start. On a flat array NumPy does that without a copy."""
-    flat = history.reshape(-1)
-    flat[: -frames * history[0].size] = flat[frames * history[0].size :]
+    flat, shift = history.reshape(-1), frames * (history.size // len(history))
+    flat[:-shift] = flat[shift:]
 
 
 @kernel
@@ -123,18 +137,37 @@ def _lead(
     rivals: np.ndarray,
     field: float,
     margin: float,
-    stray: float,
+    stray: np.ndarray,
     hold: float,
-    beta,
 ) -> np.ndarray:
-    leads, echo = np.empty(len(odds)), 0.0
+    leads, lately = np.empty(len(odds)), 0.0
     for t in range(len(odds)):
-        own = others = cast = fill(0)
+        own = others = chance = fill(0)
         for b in range(odds.shape[1]):
             weight, mine, theirs = load(weights, (t, b)), load(odds, (t, b)), load(rivals, (t, b))
             own += weight * (mine / (mine + field + margin * theirs))
             others += weight * (theirs / (mine + field + theirs))
-            cast += weight
-        echo = max(echo * hold, beta * total(others) + stray * total(cast))
-        leads[t] = max(total(own) - echo, 0.0)
+            chance += weight * load(stray, (b,)) * (field / (field + theirs))
+        won, lately = float(total(own)), max(lately * hold, total(others))
+        leads[t] = won * won * won / (won * won + (ECHO_SHARE * lately) ** 2 + 1e-12) - total(chance)
     return leads
+
+
+@kernel
+def _step(
+    place: np.ndarray, slopes: np.ndarray, positions: np.ndarray, working: np.ndarray, to_direction: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """From slopes along each microphone's lead to a change of place; and the variance of the wavefront's bulge."""
+    step, count, summed, squared = np.zeros(4), 0, 0.0, 0.0
+    for m in range(len(positions)):
+        along = apart = 0.0
+        for axis in range(3):
+            step[axis] += slopes[m] * to_direction[m, axis]
+            along, apart = along + place[axis] * positions[m, axis], apart + positions[m, axis] ** 2
+        if working[m]:
+            bulge = (along * along - apart) / 2  # the lead for each unit of nearness
+            step[3] += slopes[m] * bulge  # the slopes add up to zero, so its mean drops out
+            count, summed, squared = count + 1, summed + bulge, squared + bulge * bulge
+    variance = max(squared / max(count, 1) - (summed / max(count, 1)) ** 2, 1e-12)
+    step[3] /= variance
+    return step, variance

@@ -32,9 +32,10 @@ class PeakLabeller:
     def restart(self) -> None:
         self._evidence.clear()
 
-    def follow(self, cells: Cells, now_s: float) -> None:
+    def follow(self, cells: Cells, now_s: float) -> np.ndarray:
         self._evidence.add(cells)
         self._now_s = now_s
+        return cells.weights
 
     def consider(self, peaks: Peaks) -> None:
         strong = peaks.strengths >= self._weakest * peaks.strengths.max(initial=0)
@@ -49,6 +50,9 @@ class PeakLabeller:
             if not self._plan.excludes(place):
                 self._sightings.append(Sighting(number, place, strength / strengths.max(), power, age_s))
         self._then_s = self._now_s
+
+    def conclude(self) -> None:
+        pass
 
     def sightings(self) -> list[Sighting]:
         return self._sightings

@@ -11,7 +11,7 @@ SWEEPS = 8
 
 def source_powers(evidence: Evidence, hearing: Hearing) -> np.ndarray:
     """The mean power, within the band, that the direct sound from each place has at a microphone."""
-    power, steering = evidence.power[-hearing.odds.shape[1] :], hearing.steering
+    power, steering = evidence.power[hearing.frames], hearing.steering
     share = 1 / max(evidence.working.sum(), 2)
     return POWER_OF_BINS * _fit(steering.white, steering.lengths, hearing.outputs, power, share)
 

@@ -1,4 +1,7 @@
-"""Sources begin where a peak has evidence, follow the cells that they win, and end when those stop."""
+"""Sources begin where a peak has evidence, follow the cells that they win, and end when those stop.
+
+Each step is `follow`, then `consider` if the solver ran, then `conclude`.
+"""
 
 import math
 from itertools import combinations
@@ -8,34 +11,32 @@ import numpy as np
 from rtloc.dsp.cells import Cells
 from rtloc.dsp.peaks import Peaks
 from rtloc.plan import Plan
-from rtloc.tracking.evidence import Evidence, Hearing, scroll
+from rtloc.tracking.births import Births
+from rtloc.tracking.evidence import ECHO_S, Evidence, Hearing, scroll
 from rtloc.tracking.levels import source_powers
-from rtloc.tracking.motion import Motion
-from rtloc.tracking.steadiness import Floor
+from rtloc.tracking.names import Names
+from rtloc.tracking.pursuit import Pursuit
 from rtloc.tracking.track import Sighting, Track
 
-BIRTH_LEAD = 7.0  # in cells of clean onset; a syllable in a quiet room gives about a hundred
-KEEP_SHARE = 0.25
-RETURN_SHARE = 0.6
-LINGER_S = 0.8
-REMEMBER_S = 60.0
-NEAREST = math.radians(5)
-MERGE = math.radians(4)
-RETURN = math.radians(7)
-MOST_TRACKS, MOST_CANDIDATES, MOST_REMEMBERED = 10, 4, 32
-SYLLABLE_S, LEVEL_S, SUPPORT_S = 0.1, 0.3, 0.7
+LINGER_S = 0.8  # bridges the pauses of speech, and leaves time for a result to say that it has ended
+SAME_PLACE, SAME_RATE = math.radians(4), math.radians(8)  # two sources that cross differ in rate
+RETRACE_S, FARTHEST_MOVE = 0.29, 1.0
+LEVEL_S, SUPPORT_S = 0.3, 0.7  # time constants
+CERTAIN_ODDS = 1e5
+CLEAN_TONE = 0.9  # a match that no standing wave has
+EXPLAINED_DISCOUNT = 0.9
+EVEN_SUPPORT = 4.0  # at which a source is as often right as wrong
 
 
 class Tracker:
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._aperture = plan, plan.aperture
-        self._evidence = Evidence(plan)
-        self._birth = BIRTH_LEAD * 16 ** (0.5 - plan.settings.sensitivity)
+        self._plan, self._evidence = plan, Evidence(plan)
+        self._births, self._names = Births(plan, self._evidence), Names(plan.grid)
+        self._lookback = min(plan.frames_per_step + round(3 * ECHO_S / plan.bands.hop_s), self._evidence.frames)
         self._tracks: list[Track] = []
-        self._remembered: list[Track] = []
-        self._ids = 0
-        self._now_s = 0.0
-        self._fresh = 0.0
+        self._hearing: Hearing | None = None  # toward the tracks that were known when the step began
+        self._held: set[Track] = set()  # in place by a standing wave
+        self._now_s = self._elapsed_s = 0.0
 
     @property
     def idle(self) -> bool:
@@ -47,149 +48,145 @@ class Tracker:
     def restart(self) -> None:
         self._evidence.clear()
 
-    def follow(self, cells: Cells, now_s: float) -> None:
-        """Move the known sources on by one step."""
-        evidence, tracks, elapsed_s, self._now_s = self._evidence, self._tracks, now_s - self._now_s, now_s
+    def follow(self, cells: Cells, now_s: float) -> np.ndarray:
+        """Listen to a step from where the known sources should be by now, and return the cells' weights for the solver.
+
+        What a known source explains is discounted, which leaves the solver's attention for weaker ones.
+        """
+        evidence, self._elapsed_s, self._now_s = self._evidence, now_s - self._now_s, now_s
         evidence.add(cells)
-        self._end(lambda track: now_s - track.heard_s > LINGER_S + self._plan.step_s)
-        if not tracks:
-            return
-        for track in tracks:
-            track.motion.predict(elapsed_s)
-        self._place(tracks)
-        hearing = evidence.hear(np.array([track.place for track in tracks]), evidence.step)
-        for track, odds in zip(tracks, hearing.odds, strict=True):
+        self._end([track for track in self._tracks if now_s - track.heard.last_s > LINGER_S + self._plan.step_s])
+        self._hearing, self._held = None, set()
+        if not self._tracks:
+            return cells.weights
+        for track in self._tracks:
+            track.motion.predict(self._elapsed_s)
+        self._hearing = hearing = evidence.hear(self._place(self._tracks), evidence.step)
+        for n, track in enumerate(self._tracks):
             scroll(track.odds, evidence.step)
-            track.odds[-evidence.step :] = odds
-        lately = min(evidence.step + 24, evidence.frames)
-        odds = np.array([track.odds[-lately:] for track in tracks])
-        rivals = ((1 - np.eye(len(tracks), dtype=np.float32)) @ odds.reshape(len(tracks), -1)).reshape(odds.shape)
-        fit = evidence.fit(hearing, rivals[:, -evidence.step :] * np.float32(1))
-        powers = source_powers(evidence, hearing)
-        for n, track in enumerate(tracks):
-            track.motion.observe(fit.places[n, :3], fit.variances[n])
-            self._observe_nearness(track, fit.places[n, 3], fit.nearness_variances[n], elapsed_s)
-            lead = evidence.lead(odds[n], rivals[n])[-evidence.step :].sum()
-            track.recent = track.recent * math.exp(-elapsed_s / SYLLABLE_S) + lead
-            track.support = track.support * math.exp(-elapsed_s / SUPPORT_S) + lead
-            if track.recent > KEEP_SHARE * self._birth and lead > KEEP_SHARE * self._birth * elapsed_s * 3:
-                track.heard_s = now_s
-            if track.floor:
-                varied = evidence.lead(
-                    hearing.odds[n], rivals[n, -evidence.step :].copy(), track.floor.unsteady(evidence, hearing, n)
-                ).sum()
-                track.unsteady = track.unsteady * math.exp(-elapsed_s / SYLLABLE_S) + varied
-                if track.unsteady > KEEP_SHARE * self._birth and varied > KEEP_SHARE * self._birth * elapsed_s * 3:
-                    track.varied_s = now_s
-            track.power += (powers[n] - track.power) * (1 - math.exp(-elapsed_s / LEVEL_S))
-        self._place(tracks)
-        self._merge()
-        self._end(lambda track: now_s - track.heard_s > LINGER_S)
-
-    def _observe_nearness(self, track: Track, seen: float, variance: float, elapsed_s: float) -> None:
-        track.nearness_variance += 0.1**2 * elapsed_s
-        gain = track.nearness_variance / (track.nearness_variance + variance) * 1
-        track.place[3] = min(max(track.place[3] + gain * (seen - track.place[3]), 0), 1 / self._aperture.diameter_m)
-        track.nearness_variance *= 1 - gain
-
-    def _place(self, tracks: list[Track]) -> None:
-        places = self._plan.settle(np.array([[*track.motion.direction, track.place[3]] for track in tracks]))
-        for track, place in zip(tracks, places, strict=True):
-            track.place = place
-
-    def _merge(self) -> None:
-        for first, second in list(combinations(self._tracks, 2)):
-            if self._plan.grid.distance(first.place, second.place) < MERGE and math.dist(
-                first.motion.rate, second.motion.rate
-            ) < math.radians(8):
-                if first in self._tracks and second in self._tracks:
-                    keep, lose = sorted((first, second), key=lambda track: track.born_s)
-                    keep.heard_s = max(keep.heard_s, lose.heard_s)
-                    self._end(lambda track: track is lose)
-
-    def _end(self, ended) -> None:
-        for track in [track for track in self._tracks if ended(track)]:
-            self._tracks.remove(track)
-            self._remembered = [*self._remembered[1 - MOST_REMEMBERED :], track]
+            track.odds[-evidence.step :] = hearing.odds[n]
+            track.trail.append(hearing.places[n : n + 1])
+            if track.tone:
+                self._hold_tone(track, hearing, n)
+        for track in self._tracks:
+            if track.pursuit:
+                self._pursue(track, track.pursuit)
+        odds = sum(track.odds[-evidence.step :] for track in self._tracks)
+        return cells.weights * (1 - EXPLAINED_DISCOUNT * odds / (odds + CERTAIN_ODDS))
 
     def consider(self, peaks: Peaks) -> None:
-        """Start a source at each peak that has the evidence for it, the best first."""
-        evidence = self._evidence
-        places = [
-            place
-            for place, strength in zip(peaks.places, peaks.strengths)
-            if strength > 0.003 * peaks.strengths[0] and self._is_free(place)
-        ][:MOST_CANDIDATES]
-        if not places:
-            return
-        hearing = evidence.hear(self._plan.settle(np.array(places)), evidence.frames)
-        rivals = sum((track.odds for track in self._tracks), np.zeros_like(evidence.weights))
-        left = list(range(len(places)))
-        while left and len(self._tracks) < MOST_TRACKS:
-            leads = [evidence.lead(hearing.odds[n], rivals).sum() for n in left]
-            if max(leads) < 0.5 * self._birth:
-                break
-            track = self._try(hearing.places[left.pop(int(np.argmax(leads)))], rivals)
-            if track:
+        for track in self._births.among(peaks, self._tracks, self._now_s):
+            if not any(self._has_moved(old, track) for old in self._tracks):
+                self._names.recognise(track, self._now_s)
                 self._tracks.append(track)
-                rivals += track.odds
 
-    def _is_free(self, place: np.ndarray) -> bool:
-        return all(self._plan.grid.distance(place, track.place) > NEAREST for track in self._tracks)
-
-    def _try(self, place: np.ndarray, rivals: np.ndarray) -> Track | None:
-        evidence = self._evidence
-        hearing = evidence.hear(place[None], evidence.frames)
-        fit = evidence.fit(hearing, rivals)
-        gain = 1 / (1 + fit.nearness_variances[0] / 1.0**2) * 1
-        moved = place + (fit.places[0] - place) * [1, 1, 1, gain]
-        hearing = evidence.hear(self._plan.settle(moved[None]), evidence.frames)
-        place, leads = hearing.places[0], evidence.lead(hearing.odds[0], rivals)
-        known = [
-            track
-            for track in self._remembered
-            if self._now_s - track.heard_s < REMEMBER_S and self._plan.grid.distance(place, track.place) < RETURN
-        ]
-        before = min(known, key=lambda track: self._plan.grid.distance(place, track.place), default=None)
-        if leads.sum() < self._birth * (RETURN_SHARE if before else 1) or not self._is_free(place):
-            return None
-        # It was last heard when all but the end of its lead had come in.
-        since = int(np.searchsorted(np.cumsum(leads[::-1]), min(KEEP_SHARE * self._birth, leads.sum() / 2)))
-        heard_s = self._now_s - since * self._plan.bands.hop_s
-        motion = Motion(place[:3], fit.variances[0] + math.radians(1.5) ** 2)
-        track = Track(
-            motion, place.copy(), gain * fit.nearness_variances[0], hearing.odds[0], self._now_s, heard_s, leads.sum()
-        )
-        track.power = source_powers(evidence, hearing)[0]
-        if self._plan.settings.learn_background or self._aperture.lead_m(place).var() * fit.sharpness[0] < 0.3:
-            track.floor = Floor(self._plan.bands.hop_s)
-            if (
-                evidence.lead(track.odds, rivals, track.floor.unsteady(evidence, hearing, 0)).sum()
-                > KEEP_SHARE * self._birth
-            ):
-                track.varied_s = heard_s
-        if before:
-            self._remembered.remove(before)
-            track.id, track.born_s = before.id, before.born_s
-        if 0:
-            from rtloc.arrays.mounts import angles_of
-
-            print(
-                "   born t%.1f" % self._now_s,
-                "az %.0f el %.0f" % angles_of(self._aperture.to_world @ place[:3]),
-                "q %.1f lead %.1f since %d" % (place[3], leads.sum(), since),
-                "id",
-                track.id or self._ids + 1,
-            )
-        return track
+    def conclude(self) -> None:
+        """Update the known sources. That comes after the births, or a new talker would draw a silent neighbour over."""
+        if (hearing := self._hearing) is None:
+            return
+        known = self._tracks[: len(hearing.places)]
+        odds = np.array([track.odds[-self._lookback :] for track in self._tracks])
+        others = 1 - np.eye(len(known), len(odds), dtype=np.float32)
+        rivals = (others @ odds.reshape(len(odds), -1)).reshape(len(known), *odds.shape[1:])
+        for n, (track, power) in enumerate(zip(known, source_powers(self._evidence, hearing), strict=True)):
+            self._weigh(track, hearing, n, rivals[n])
+            if track.pursuit:
+                power = track.pursuit.power or track.power
+            elif track not in self._held:
+                track.motion.observe(self._evidence.fit(hearing, n, rivals[n, -self._evidence.step :]))
+            track.power += (power - track.power) * -math.expm1(-self._elapsed_s / LEVEL_S)
+        self._place(known)
+        self._end([track for track in self._tracks if self._now_s - track.heard.last_s > LINGER_S])
+        self._merge()
 
     def sightings(self) -> list[Sighting]:
         found = []
         for track in self._tracks:
-            if (track.floor and self._now_s - track.varied_s > LINGER_S) or self._plan.excludes(track.place):
-                continue
-            if not track.id:
-                track.id = self._ids = self._ids + 1
-            confidence = track.support / (track.support + BIRTH_LEAD)
-            found.append(Sighting(track.id, track.place.copy(), confidence, track.power, self._now_s - track.born_s))
-        return found
+            steady = track.varied and self._now_s - track.varied.last_s > LINGER_S
+            if not steady and not self._plan.excludes(track.place):
+                age_s = self._now_s - track.born_s
+                found.append(Sighting(self._names.id_of(track), track.place, _confidence(track), track.power, age_s))
+        return sorted(found, key=lambda seen: seen.id)
+
+    def _place(self, tracks: list[Track]) -> np.ndarray:
+        places = self._plan.settle(np.array([track.motion.place for track in tracks]))
+        for track, place in zip(tracks, places, strict=True):
+            track.place = place
+        return places
+
+    def _hold_tone(self, track: Track, hearing: Hearing, n: int) -> None:
+        assert track.tone
+        bins = track.tone.holding(self._evidence.power, self._now_s)
+        if bins is not None:
+            track.odds[-self._evidence.step :, bins] = np.finfo(np.float32).max ** 0.6
+            track.heard.last_s = self._now_s
+            if (hearing.outputs[n] ** 2).sum(2)[:, bins].mean() < CLEAN_TONE:
+                self._held.add(track)
+        elif track.tone.is_over(self._now_s):
+            track.tone = None
+
+    def _has_moved(self, old: Track, new: Track) -> bool:
+        """Whether `new` is only `old` on a swift move; if so, `old` is pursued from now on."""
+        plan, evidence = self._plan, self._evidence
+        if old.pursuit or plan.grid.distance(old.place, new.place) > FARTHEST_MOVE:
+            return False
+        frames = min(round(RETRACE_S / plan.bands.hop_s), evidence.filled)
+        start = old.trail[max(-len(old.trail), -math.ceil(frames / evidence.step))][0]
+        pursuit = Pursuit(plan, evidence, start)
+        if (
+            not pursuit.retrace(frames, self._rivals_of(old))
+            or min(plan.grid.distance(at, new.place) for at in pursuit.trail) > 2 * SAME_PLACE
+        ):
+            return False
+        old.pursuit, old.heard.last_s = pursuit, self._now_s
+        np.maximum(old.odds, new.odds, out=old.odds)
+        self._put(old, pursuit)
+        return True
+
+    def _pursue(self, track: Track, pursuit: Pursuit) -> None:
+        if not pursuit.follow(self._rivals_of(track)):
+            track.pursuit = None
+        newest = track.odds[-self._evidence.step :]
+        np.maximum(newest, pursuit.odds, out=newest)
+        self._put(track, pursuit)
+
+    def _rivals_of(self, track: Track) -> np.ndarray:
+        return sum((other.odds for other in self._tracks if other is not track), np.zeros_like(track.odds))
+
+    def _put(self, track: Track, pursuit: Pursuit) -> None:
+        track.trail[-1], track.place = pursuit.trail, pursuit.place
+        track.motion.put(pursuit.place)
+
+    def _weigh(self, track: Track, hearing: Hearing, n: int, rivals: np.ndarray) -> None:
+        evidence, step = self._evidence, self._evidence.step
+        leads = evidence.lead(track.odds[-self._lookback :], rivals, known=True)[-step:]
+        heard_s = track.heard.last_s
+        track.heard.add(leads, self._now_s)
+        track.heard.last_s = max(track.heard.last_s, heard_s)
+        track.support = max(track.support * math.exp(-self._elapsed_s / SUPPORT_S) + float(leads.sum()), 0)
+        if track.floor and track.varied:
+            unsteady = track.floor.unsteady(evidence, hearing, n)
+            track.varied.add(evidence.lead(hearing.odds[n], rivals[-step:], unsteady), self._now_s)
+
+    def _merge(self) -> None:
+        for pair in combinations(self._tracks, 2):
+            older, newer = sorted(pair, key=lambda track: track.born_s)
+            if (
+                self._plan.grid.distance(older.place, newer.place) < SAME_PLACE
+                and math.dist(older.motion.rate, newer.motion.rate) < SAME_RATE
+                and not (older.pursuit or newer.pursuit)
+            ):
+                older.heard.last_s = max(older.heard.last_s, newer.heard.last_s)
+                self._end([newer])
+                return
+
+    def _end(self, ended: list[Track]) -> None:
+        for track in ended:
+            self._tracks.remove(track)
+            self._names.remember(track)
+
+
+def _confidence(track: Track) -> float:
+    """About how often a source with this much support lies within 5 degrees of a true one, in simulated rooms."""
+    odds = (track.support / EVEN_SUPPORT) ** 1.5
+    return odds / (1 + odds)

@@ -16,23 +16,19 @@ from rtloc.dsp.simd import LANES, fill, kernel, load, store, to_lanes, zeros
 
 
 class LagDictionary(Dictionary):
-    def __init__(self, bands: Bands, lattice: Lattice, grid: Grid, rows: Rows) -> None:
-        self.grid, self._index = grid, rows.index
-        pairs = np.argwhere(~np.eye(len(lattice.points), dtype=bool))
-        offsets = lattice.points[pairs[:, 0]] - lattice.points[pairs[:, 1]]
-        forward = (offsets[:, 0] > 0) | ((offsets[:, 0] == 0) & (offsets[:, 1] > 0))
-        self._baselines, baseline = np.unique(offsets[forward], axis=0, return_inverse=True)
-        self._pairs = Pairs(bands, pairs[forward], baseline.ravel())
-        self.size = self._pairs.size
+    """Any dictionary whose d d^T has at most two lags in each entry. A subclass says which, in `_set_entries`."""
 
-        # Lags with a negative x are the conjugates of these.
-        across, self._reach = 2 * lattice.points.max(0)
+    def __init__(self, bands: Bands, lattice: Lattice, grid: Grid, rows: Rows, longest_lag: np.ndarray) -> None:
+        self.grid, self._index = grid, rows.index
+        across, self._reach = longest_lag  # lags with a negative x are the conjugates of those kept
         self._lags = zeros(bands.groups, across + 1, 2 * self._reach + 1, 2)
         self._flat_lags = self._lags.reshape(bands.groups, -1, LANES)
-        x_table = [_phasors(bands, lattice.pitch_m[0] * np.arange(across + 1), x) for x in rows.x]
-        self._x_table = np.stack([np.moveaxis(table, 2, 0).reshape(rows.x.shape[1], -1) for table in x_table])
-        self._y_table = _phasors(bands, lattice.pitch_m[1] * np.arange(self._reach + 1), rows.y)
         self._halfway = zeros(len(rows.y), bands.groups, across + 1, 2)
+        self._x_table = np.empty((*rows.x.shape, self._halfway[0].size), np.float32)
+        for table, x in zip(self._x_table, rows.x, strict=True):
+            phasors = _phasors(bands, lattice.pitch_m[0] * np.arange(across + 1), x)
+            table[:] = np.moveaxis(phasors, 2, 0).reshape(table.shape)
+        self._y_table = _phasors(bands, lattice.pitch_m[1] * np.arange(self._reach + 1), rows.y)
         self._square = np.zeros((len(rows.y), rows.x.shape[1]), np.float32)
         # One matrix product where the rows share a table, and one for each row where they do not.
         self._halfway_rows = self._halfway.reshape(len(rows.x), -1, self._x_table.shape[2])
@@ -40,20 +36,15 @@ class LagDictionary(Dictionary):
         self._map = np.zeros_like(self._square_rows)
         self.use(np.ones(len(lattice.points), bool))
 
-    def use(self, working: np.ndarray) -> None:
-        self._pairs.use(working)
-        count = 2 * len(self._baselines)
-        i, j = np.tril_indices(count)
-        first, second = self._baselines[i // 2], self._baselines[j // 2]
-        mixed = (i + j) % 2  # cos cos and sin sin need the cosine of a lag, the other two its sine
-        on_sum, sum_sign = self._find(first + second, mixed)
-        on_difference, difference_sign = self._find(first - second, mixed)
-        sum_sign[(i % 2 == 1) & (j % 2 == 1)] *= -1
-        difference_sign[(i % 2 == 0) & (j % 2 == 1)] *= -1
-        half = self._pairs.amplitudes[i // 2] * self._pairs.amplitudes[j // 2] / 2
-        self._entries = np.stack([i, j, on_sum, on_difference], 1).astype(np.uint32)
-        self._factors = np.stack([half * sum_sign, half * difference_sign], 1).astype(np.float32)
-        self._own_lags = self._find(self._baselines.repeat(2, 0), np.arange(count) % 2)[0]
+    def _set_entries(
+        self, i: np.ndarray, j: np.ndarray, sine: np.ndarray, *terms: tuple[np.ndarray, np.ndarray]
+    ) -> None:
+        """Entry (i, j) of the lower triangle is the sum over two terms (lag, factor) of factor * cos or sin(lag)."""
+        found = [self._find(lags, sine) for lags, _ in terms]
+        self._entries = np.stack([i, j, *(where for where, _ in found)], 1).astype(np.uint32)
+        factors = [sign * factor for (_, sign), (_, factor) in zip(found, terms, strict=True)]
+        self._factors = np.stack(factors, 1).astype(np.float32)
+        self._filled = i.max() + 1
 
     def _find(self, lags: np.ndarray, sine: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where in the flat lags each cosine or sine is kept, and with what sign."""
@@ -64,29 +55,57 @@ class LagDictionary(Dictionary):
     def focus(self, gamma: np.ndarray | None) -> None:
         """The transforms give all places at once."""
 
-    def snapshots(self, phases: np.ndarray) -> np.ndarray:
-        return self._pairs.snapshots(phases)
-
     def model(self, gamma: np.ndarray, out: np.ndarray) -> None:
         self._square.ravel()[self._index] = gamma
         np.matmul(self._square_rows, self._x_table, out=self._halfway_rows)
         _rows_to_lags(self._halfway, self._y_table, self._lags)
-        out[:, len(self._own_lags) :] = out[:, :, len(self._own_lags) :] = 0  # padding
+        if self._filled < self.size:
+            out[:] = 0
         _lags_to_matrix(self._flat_lags, self._entries, self._factors, out)
 
     def correlate(self, matrices: np.ndarray, weights: np.ndarray) -> np.ndarray:
         _matrix_to_lags(matrices, self._entries, self._factors, self._flat_lags)
         return self._lags_to_map(weights)
 
-    def steer(self, mean: np.ndarray, covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        self._flat_lags[:] = 0
-        self._flat_lags[:, self._own_lags] = mean[:, : len(self._own_lags)] * self._pairs.amplitudes.repeat(2)[:, None]
-        return self._lags_to_map(weights)
-
     def _lags_to_map(self, weights: np.ndarray) -> np.ndarray:
         _lags_to_rows(self._lags, weights, self._y_table, self._halfway)
         np.matmul(self._halfway_rows, self._x_table.transpose(0, 2, 1), out=self._map)
         return self._map.take(self._index)
+
+
+class BaselineDictionary(LagDictionary):
+    """The pairs' cross-spectra, with one cosine and one sine for each distinct baseline."""
+
+    def __init__(self, bands: Bands, lattice: Lattice, grid: Grid, rows: Rows) -> None:
+        pairs = np.argwhere(~np.eye(len(lattice.points), dtype=bool))
+        offsets = lattice.points[pairs[:, 0]] - lattice.points[pairs[:, 1]]
+        forward = (offsets[:, 0] > 0) | ((offsets[:, 0] == 0) & (offsets[:, 1] > 0))
+        baselines, baseline = np.unique(offsets[forward], axis=0, return_inverse=True)
+        self._pairs, self._baselines = Pairs(bands, pairs[forward], baseline.ravel()), baselines.repeat(2, 0)
+        self.size = self._pairs.size
+        super().__init__(bands, lattice, grid, rows, 2 * lattice.points.max(0))
+
+    def use(self, working: np.ndarray) -> None:
+        """With a and b the phases of rows i and j, twice the entry is one of
+
+        cos a cos b: cos(a + b) + cos(a - b)        cos a sin b:  sin(a + b) - sin(a - b)
+        sin a cos b: sin(a + b) + sin(a - b)        sin a sin b: -cos(a + b) + cos(a - b)
+        """
+        self._pairs.use(working)
+        i, j = np.tril_indices(len(self._baselines))
+        a, b, sin_a, sin_b = self._baselines[i], self._baselines[j], i % 2, j % 2
+        half = self._pairs.amplitudes[i // 2] * self._pairs.amplitudes[j // 2] / 2
+        on_sum, on_difference = np.where(sin_a & sin_b, -half, half), np.where(sin_b > sin_a, -half, half)
+        self._set_entries(i, j, sin_a ^ sin_b, (a + b, on_sum), (a - b, on_difference))
+
+    def snapshots(self, phases: np.ndarray) -> np.ndarray:
+        return self._pairs.snapshots(phases)
+
+    def steer(self, mean: np.ndarray, covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        own, _ = self._find(self._baselines, np.arange(len(self._baselines)) % 2)
+        self._flat_lags[:] = 0
+        self._flat_lags[:, own] = mean[:, : len(own)] * self._pairs.amplitudes.repeat(2)[:, None]
+        return self._lags_to_map(weights)
 
 
 def _phasors(bands: Bands, lags_m: np.ndarray, cosines: np.ndarray) -> np.ndarray:
@@ -137,8 +156,7 @@ def _lags_to_rows(lags: np.ndarray, weights: np.ndarray, table: np.ndarray, rows
 def _lags_to_matrix(lags: np.ndarray, entries: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
     for g in range(lags.shape[0]):
         for n in range(len(entries)):
-            on_sum, on_difference = load(lags, (g, entries[n, 2])), load(lags, (g, entries[n, 3]))
-            value = on_sum * factors[n, 0] + on_difference * factors[n, 1]
+            value = load(lags, (g, entries[n, 2])) * factors[n, 0] + load(lags, (g, entries[n, 3])) * factors[n, 1]
             store(out, (g, entries[n, 0], entries[n, 1]), value)
             store(out, (g, entries[n, 1], entries[n, 0]), value)
 

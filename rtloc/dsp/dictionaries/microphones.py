@@ -7,37 +7,26 @@ for each cell, and two atoms for each place.
 import numpy as np
 
 from rtloc.arrays.aperture import Aperture
-from rtloc.arrays.grids import Grid
+from rtloc.arrays.grids import Grid, Rows
+from rtloc.arrays.lattice import Lattice
 from rtloc.dsp.bands import Bands
+from rtloc.dsp.dictionaries import Dictionary
 from rtloc.dsp.dictionaries.explicit import TableDictionary, check_size
+from rtloc.dsp.dictionaries.lags import LagDictionary
 from rtloc.dsp.matrices import padded
 from rtloc.dsp.simd import LANES, zeros
 
 
-class MicrophoneDictionary(TableDictionary):
-    def __init__(self, bands: Bands, aperture: Aperture, grid: Grid, active_level: float) -> None:
-        self._bands, self._lead_m = bands, aperture.lead_m(grid.places).astype(np.float32)
-        size = padded(2 * len(aperture.positions_m))
-        check_size(len(grid.places) * 2 * len(bands.wavenumbers) * size)
-        table = np.zeros((len(grid.places), 2, len(bands.wavenumbers), size), np.float32)
-        self._fill(table, np.ones(len(aperture.positions_m), bool))
-        super().__init__(grid, table, active_level)
+class _Microphones(Dictionary):
+    _bands: Bands
+    _amplitudes: np.ndarray
 
-    def _fill(self, table: np.ndarray, working: np.ndarray) -> None:
-        count = len(working)
-        self._scale = np.float32(max(working.sum(), 1) ** -0.5)
-        for band, wavenumber in enumerate(self._bands.wavenumbers):
-            phase = np.float32(wavenumber) * self._lead_m
-            re, im = np.cos(phase) * (working * self._scale), np.sin(phase) * (working * self._scale)
-            table[:, 0, band, : 2 * count], table[:, 1, band, : 2 * count] = np.hstack([re, im]), np.hstack([-im, re])
-
-    def use(self, working: np.ndarray) -> None:
-        self._fill(self._table, working)
-        self._set_table(self._table)
+    def _set_amplitudes(self, working: np.ndarray) -> None:
+        self._amplitudes = (working / max(working.sum(), 1) ** 0.5).astype(np.float32)
 
     def snapshots(self, phases: np.ndarray) -> np.ndarray:
         frames, _, count, _, _ = phases.shape
-        by_group = phases.reshape(frames, self._bands.groups, -1, count, 2, LANES) * self._scale
+        by_group = phases.reshape(frames, self._bands.groups, -1, count, 2, LANES) * self._amplitudes[:, None, None]
         re, im = by_group.transpose(4, 1, 3, 0, 2, 5).reshape(2, self._bands.groups, count, -1, LANES)
         out = zeros(self._bands.groups, self.size, 2 * re.shape[2])
         out[:, :count], out[:, count : 2 * count] = np.concatenate([re, -im], 2), np.concatenate([im, re], 2)
@@ -46,3 +35,38 @@ class MicrophoneDictionary(TableDictionary):
     def steer(self, mean: np.ndarray, covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
         self.focus(None)
         return self.correlate(covariance, weights)
+
+
+class LatticeMicrophoneDictionary(_Microphones, LagDictionary):
+    def __init__(self, bands: Bands, lattice: Lattice, grid: Grid, rows: Rows) -> None:
+        self._bands, self._points, self.size = bands, lattice.points, padded(2 * len(lattice.points))
+        super().__init__(bands, lattice, grid, rows, lattice.points.max(0))
+
+    def use(self, working: np.ndarray) -> None:
+        """The two atoms together give [cos, -sin; sin, cos] of the phase between two microphones: a single lag."""
+        self._set_amplitudes(working)
+        i, j = np.tril_indices(2 * len(working))
+        (imaginary_i, m), (imaginary_j, n) = divmod(i, len(working)), divmod(j, len(working))
+        lag, half = self._points[m] - self._points[n], self._amplitudes[m] * self._amplitudes[n] / 2
+        self._set_entries(i, j, imaginary_i ^ imaginary_j, (lag, half), (lag, half))
+
+
+class MicrophoneDictionary(_Microphones, TableDictionary):
+    def __init__(self, bands: Bands, aperture: Aperture, grid: Grid, active_level: float) -> None:
+        self._bands, self._lead_m = bands, aperture.lead_m(grid.places).astype(np.float32)
+        shape = (len(grid.places), 2, len(bands.wavenumbers), padded(2 * len(aperture.positions_m)))
+        check_size(int(np.prod(shape)))
+        super().__init__(
+            grid, self._filled(np.zeros(shape, np.float32), np.ones(self._lead_m.shape[1], bool)), active_level
+        )
+
+    def use(self, working: np.ndarray) -> None:
+        self._set_table(self._filled(self._table, working))
+
+    def _filled(self, table: np.ndarray, working: np.ndarray) -> np.ndarray:
+        self._set_amplitudes(working)
+        for band, wavenumber in enumerate(self._bands.wavenumbers):
+            phase = np.float32(wavenumber) * self._lead_m
+            re, im = np.cos(phase) * self._amplitudes, np.sin(phase) * self._amplitudes
+            table[:, :, band, : 2 * len(working)] = np.stack([np.hstack([re, im]), np.hstack([-im, re])], 1)
+        return table

@@ -1,0 +1,40 @@
+"""Keep a source through a long tone.
+
+Once a tone has filled a room it is a standing wave, which points nowhere in particular: only its onset shows where
+it comes from. So a tone that began with a source belongs to that source for as long as it holds.
+"""
+
+import numpy as np
+
+ONSET_RISE = 30.0  # over what the bin held before
+FAINTEST_PARTIAL = 0.003  # of the loudest
+DEEPEST_DIP = 0.02  # as the echoes build up they may cancel much of the direct sound
+RIPPLE = 0.4  # the least power in a tenth of a second against the most; noise and speech vary far more
+SPAN_S, PATIENCE_S = 0.096, 0.5
+
+
+class Tone:
+    def __init__(self, least_power: np.ndarray, hop_s: float, now_s: float) -> None:
+        self._least_power, self._span, self._held_s = least_power, round(SPAN_S / hop_s), now_s
+
+    @classmethod
+    def beginning(cls, power: np.ndarray, votes: np.ndarray, hop_s: float, now_s: float) -> "Tone | None":
+        """The bins that rose with the loudest cell that a new source won. Both are (frames, blocks, LANES)."""
+        frame = int((power * votes).argmax()) // power[0].size
+        if frame < 6:
+            return None
+        before, since = power[: frame - 3].mean(0), power[frame:].max(0)
+        rose = (since > ONSET_RISE * before) & (since > FAINTEST_PARTIAL * since.max())
+        return cls(np.where(rose, np.maximum(DEEPEST_DIP * since, 5 * before), np.inf), hop_s, now_s)
+
+    def holding(self, power: np.ndarray, now_s: float) -> np.ndarray | None:
+        """The bins in which it still sounds, if any."""
+        recent = power[-self._span :]
+        bins = recent.min(0) > np.maximum(self._least_power, RIPPLE * recent.max(0))
+        if not bins.any():
+            return None
+        self._held_s = now_s
+        return bins
+
+    def is_over(self, now_s: float) -> bool:
+        return now_s - self._held_s > PATIENCE_S
