@@ -160,7 +160,7 @@ class Localizer:
             raise InputError(f"samples must be floats or signed integers, not {samples.dtype}")
         if samples.dtype.kind == "i":
             samples = samples * np.float32(-1 / np.iinfo(samples.dtype).min)
-        return np.require(samples, np.float32, "CAW")
+        return np.require(samples, np.float32, ["C", "A", "W"])
 
     def _analyse(self) -> Cells:
         spectra = self._stft.transform()
@@ -175,8 +175,13 @@ class Localizer:
         self._tracker.use(working)
 
     def _locate(self, cells: Cells) -> None:
-        self._method.add(cells.phases, self._tracker.follow(cells, self._seconds), self._method.window)
-        if self._vigil.should_search(cells, self._tracker.idle, self.effort):
+        weights = self._tracker.follow(cells, self._seconds)
+        search = self._vigil.should_search(cells, self._tracker.idle, self.effort)
+        if search or not self._vigil.quiet:
+            self._method.add(cells.phases, weights, self._method.window)
+        else:
+            self._method.window.skip()
+        if search:
             self._tracker.consider(self._method.locate(self.effort))
         self._tracker.conclude()
 

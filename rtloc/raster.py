@@ -1,6 +1,7 @@
 """Maps on the solver's grid, redrawn on even steps of azimuth and elevation in the world frame for viewers."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtloc.arrays.mounts import angles_of, direction_of
 from rtloc.plan import Plan
@@ -34,7 +35,7 @@ class Raster:
         return _scaled(np.bincount(self._pixel, np.maximum(values, 0), self._ahead.size).reshape(self._ahead.shape), 3)
 
 
-def _span(flags: np.ndarray) -> slice:
+def _span(flags: ArrayLike) -> slice:
     first, last = np.flatnonzero(flags)[[0, -1]]
     return slice(first, last + 1)
 

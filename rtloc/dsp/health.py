@@ -3,15 +3,19 @@
 import numpy as np
 
 from rtloc.dsp.bands import Bands
-from rtloc.dsp.simd import FAINTEST, LANES, fill, kernel, load, store
+from rtloc.dsp.simd import FAINTEST, LANES, fill, kernel, load, store, total
 from rtloc.dsp.stft import POWER_OF_BINS
 from rtloc.messages import Health
 
 DEAD_DB, DEAFENING_DB = -20.0, 15.0  # healthy capsules lie within 3 dB of each other, and shadows add a little
 LOUD_DB = 6.0
-INCOHERENT = 0.3  # of the usual coherence between neighbours
+# At low frequencies any sound reaches neighbours alike, and a capsule's own noise does not. Where the usual coherence
+# is high enough to tell, a capsule is hissing if it has only the first share of it, or the second and is loud too.
+LOWEST_BINS, TELLING_COHERENCE, INCOHERENT, LESS_COHERENT = 6, 0.4, 0.3, 0.7
 SETTLE_S, RECOVER_S = 0.15, 1.0  # a fault that lasts the first must be gone for the second
-SLOW_S = 0.5  # the time constant of levels, gains and coherence
+FAST_S, SLOW_S = 0.05, 0.5  # time constants: of the levels that are judged, and of all else
+
+_FINE, _QUIET, _NOISY, _COPY = range(4)
 
 
 class HealthMonitor:
@@ -19,102 +23,160 @@ class HealthMonitor:
         """Without `repair` it only measures levels."""
         count = len(positions_m)
         self._masked, self._step_s, self._repair = masked, step_s, repair
-        self._used = bands.bin_index.ravel() < bands.bins
         distances = np.linalg.norm(positions_m[:, None] - positions_m, axis=2)
         self._neighbours = np.argsort(distances, axis=1, kind="stable")[:, 1:4].copy()
-        self._power = np.zeros((count, len(bands.bin_index), LANES), np.float32)
-        self._lowest = np.argwhere(bands.bin_index < min(6, bands.bins)).copy()
+        self._used = np.argwhere(bands.bin_index < bands.bins).copy()
+        self._lowest = np.argwhere(bands.bin_index < min(LOWEST_BINS, bands.bins)).copy()
+        self._power, self._recent = np.zeros((2, count, len(bands.bin_index), LANES), np.float32)
         self._cross = np.zeros((*self._neighbours.shape, len(self._lowest)), complex)
-        self._recent = np.zeros((count, bands.bins))
-        self._coherence, self._offset_db, self._heard_s = np.zeros_like(self._cross), np.zeros(count), 0.0
+        self._summed, self._offset_db, self._usual_db, self._faulty_s, self._hold_s = np.zeros((5, count))
+        self._heard_s = 0.0
         self._faults: list[Health] = ["masked" if out else "ok" for out in masked]
-        self._faulty_s, self._hold_s = np.zeros(count), np.zeros(count)
-        self.silent = False
+        self._silent = False
         self.levels = np.zeros(count)  # power in the band
         self.working = ~masked
         self.gains = self.working.astype(np.float32)
 
     @property
     def health(self) -> list[Health]:
-        return ["dead" if self.silent and fault == "ok" else fault for fault in self._faults]
+        return ["dead" if self._silent and fault == "ok" else fault for fault in self._faults]
 
     def check(self, samples: np.ndarray, spectra: np.ndarray) -> bool:
-        """Look at a step, and return whether `working` changed."""
-        _measure(spectra, self._neighbours, self._lowest, self._power, self._cross)
-        power = self._power.reshape(len(samples), -1)[:, self._used]
-        summed = power.sum(1)
-        self.levels += (summed * POWER_OF_BINS - self.levels) * min(self._step_s / SLOW_S, 1)
-        sounding = (summed > FAINTEST) & ~self._masked
-        self.silent = not sounding.any()
-        if self.silent or not self._repair:  # silence says nothing about any one microphone
+        """Look at a step's spectra and its last samples, and return whether `working` changed."""
+        step_s, before = self._step_s, self.working
+        slow = step_s / min(self._heard_s + step_s, max(SLOW_S, step_s))
+        _measure(spectra, min(step_s / FAST_S, 1), slow, self._power, self._recent, self._summed, self.levels)
+        sounding = (self._summed > FAINTEST) & ~self._masked
+        self._silent = not sounding.any()
+        if self._silent:  # which says nothing about any one microphone
             return False
-        self._heard_s += self._step_s
-        slow = self._step_s / min(self._heard_s, max(SLOW_S, self._step_s))
-        self._recent += (power - self._recent) * min(self._step_s / 0.05, 1)
-        self._coherence += (self._cross - self._coherence) * slow
-        decibels = 10 * np.log10(self._recent + FAINTEST)
-        offset_db = (decibels - np.sort(decibels[sounding], 0)[sounding.sum() // 2]).mean(1)
+        self._heard_s += step_s
+        if not self._repair:
+            return False
+        _offsets(self._recent, self._used, sounding, self._offset_db)
+        coherence = _coherence(spectra, self._power, self._neighbours, self._lowest, slow, self._cross)
+        symptoms = _symptoms(samples, self._offset_db, coherence, sounding)
+        if symptoms.any() or not before.all():
+            self._remember(symptoms, samples)
+        _even_out(self._offset_db, self.working, slow, self._usual_db, self.gains)
+        return self.working is not before and bool((self.working != before).any())
 
-        found = self._diagnose(samples, offset_db, sounding)
-        changed = self._remember(found) if found or not self.working.all() else False
-        self._offset_db += (np.clip(offset_db, -LOUD_DB, LOUD_DB) - self._offset_db) * slow * self.working
-        gains = 10 ** (-self._offset_db / 20) * self.working
-        self.gains = gains.astype(np.float32)
-        return changed
-
-    def _diagnose(self, samples: np.ndarray, offset_db: np.ndarray, sounding: np.ndarray) -> dict[int, Health]:
-        found: dict[int, Health] = {}
-        # At low frequencies any sound reaches neighbours alike, and a capsule's own noise does not.
-        coherence = abs(self._coherence).max(1).mean(1)
-        usual = np.sort(coherence)[len(coherence) // 2]
-        alone = (coherence < INCOHERENT * usual) | ((offset_db > LOUD_DB) & (coherence < 0.7 * usual))
-        for m in np.flatnonzero((offset_db > DEAFENING_DB) | (alone & (usual > 0.4))):
-            found[m] = "hissing" if offset_db[m] > -LOUD_DB else "dead"
-        for m in np.flatnonzero((offset_db < DEAD_DB) | ~sounding):
-            found[m] = "stuck" if samples[m, -1] != 0 and (samples[m] == samples[m, -1]).all() else "dead"
-        ends = {m: samples[m].tobytes() for m in range(len(samples)) if m not in found}
-        if len(set(ends.values())) < len(ends):
-            copies = [m for m in ends if list(ends.values()).count(ends[m]) > 1]
-            # Which of two is the copy cannot be told, so both go. Where many are alike, it is the sound that is.
-            if len(copies) <= len(samples) / 3:
-                found.update(dict.fromkeys(copies, "duplicate"))
-        return found
-
-    def _remember(self, found: dict[int, Health]) -> bool:
-        for m in np.flatnonzero(~self._masked):
-            if m in found:
-                self._faults[m] = found[m]
-                self._faulty_s[m] += self._step_s
-                if self._faulty_s[m] > SETTLE_S:
-                    self._hold_s[m] = RECOVER_S
-            else:
+    def _remember(self, symptoms: np.ndarray, samples: np.ndarray) -> None:
+        for m in np.flatnonzero(~self._masked).tolist():
+            if symptoms[m] == _FINE:
                 self._faulty_s[m], self._hold_s[m] = 0, self._hold_s[m] - self._step_s
-                if self._hold_s[m] <= 0:
-                    self._faults[m] = "ok"
-        before, self.working = self.working, np.array([fault == "ok" for fault in self._faults])
-        return bool((before != self.working).any())
+                self._faults[m] = self._faults[m] if self._hold_s[m] > 0 else "ok"
+                continue
+            if symptoms[m] == _QUIET:
+                self._faults[m] = "stuck" if samples[m, 0] != 0 and (samples[m] == samples[m, 0]).all() else "dead"
+            else:
+                self._faults[m] = "hissing" if symptoms[m] == _NOISY else "duplicate"
+            self._faulty_s[m] += self._step_s
+            if self._faulty_s[m] > SETTLE_S:
+                self._hold_s[m] = RECOVER_S
+        self.working = np.array([fault == "ok" for fault in self._faults])
 
 
 @kernel
 def _measure(
-    spectra: np.ndarray, neighbours: np.ndarray, lowest: np.ndarray, power: np.ndarray, cross: np.ndarray
+    spectra: np.ndarray,
+    fast: float,
+    slow: float,
+    power: np.ndarray,
+    recent: np.ndarray,
+    summed: np.ndarray,
+    levels: np.ndarray,
 ) -> None:
-    """Each microphone's mean power in each bin, and its coherence with its neighbours in the `lowest` bins."""
+    """Each microphone's mean power in each bin and in all; `recent` and `levels` move toward those."""
     frames = spectra.shape[0]
-    for b in range(spectra.shape[1]):
-        for m in range(spectra.shape[2]):
-            summed = fill(0)
+    for m in range(spectra.shape[2]):
+        whole = fill(0)
+        for b in range(spectra.shape[1]):
+            mean = fill(0)
             for t in range(frames):
                 re, im = load(spectra, (t, b, m, 0)), load(spectra, (t, b, m, 1))
-                summed += re * re + im * im
-            store(power, (m, b), summed / frames)
+                mean += re * re + im * im
+            mean /= frames
+            store(power, (m, b), mean)
+            store(recent, (m, b), load(recent, (m, b)) * (1 - fast) + mean * fast + FAINTEST)
+            whole += mean
+        summed[m] = total(whole)
+        levels[m] += (summed[m] * POWER_OF_BINS - levels[m]) * slow
+
+
+@kernel
+def _offsets(power: np.ndarray, used: np.ndarray, sounding: np.ndarray, out_db: np.ndarray) -> None:
+    """By how much each microphone exceeds the middle one, as a mean over the bins, so that no tone decides."""
+    for m in range(len(power)):
+        out_db[m] = 0
+        for n in range(len(used)):
+            out_db[m] += 10 * np.log10(power[m, used[n, 0], used[n, 1]]) / len(used)
+    middle = _middle(out_db, sounding)
+    for m in range(len(power)):
+        out_db[m] -= middle
+
+
+@kernel
+def _middle(values: np.ndarray, counted: np.ndarray) -> float:
+    """The upper median."""
+    for m in range(len(values)):
+        below = same = count = 0
+        for n in range(len(values)):
+            if counted[n]:
+                below, same, count = below + (values[n] < values[m]), same + (values[n] == values[m]), count + 1
+        if below <= count // 2 < below + same:
+            return values[m]
+    return 0.0
+
+
+@kernel
+def _coherence(
+    spectra: np.ndarray, power: np.ndarray, neighbours: np.ndarray, lowest: np.ndarray, slow: float, cross: np.ndarray
+) -> np.ndarray:
+    """Each microphone's coherence in the lowest bins with the neighbour that it agrees with best."""
+    best = np.zeros(len(neighbours))
     for m in range(len(neighbours)):
         for slot in range(neighbours.shape[1]):
-            n = neighbours[m, slot]
+            n, mean = neighbours[m, slot], 0.0
             for low in range(len(lowest)):
                 b, lane, summed = lowest[low, 0], lowest[low, 1], 0j
-                for t in range(frames):
+                for t in range(len(spectra)):
                     own = complex(spectra[t, b, m, 0, lane], spectra[t, b, m, 1, lane])
                     summed += own * complex(spectra[t, b, n, 0, lane], -spectra[t, b, n, 1, lane])
-                scale = frames * np.sqrt(np.float64(power[m, b, lane]) * power[n, b, lane]) + FAINTEST
-                cross[m, slot, low] = summed * (1 / scale)
+                scale = len(spectra) * np.sqrt(np.float64(power[m, b, lane]) * power[n, b, lane]) + FAINTEST
+                cross[m, slot, low] += (summed * (1 / scale) - cross[m, slot, low]) * slow
+                mean += abs(cross[m, slot, low]) / len(lowest)
+            best[m] = max(best[m], mean)
+    return best
+
+
+@kernel
+def _symptoms(samples: np.ndarray, offset_db: np.ndarray, coherence: np.ndarray, sounding: np.ndarray) -> np.ndarray:
+    symptoms, usual, copies = np.zeros(len(samples), np.intp), _middle(coherence, sounding), 0
+    for m in range(len(samples)):
+        least = (LESS_COHERENT if offset_db[m] > LOUD_DB else INCOHERENT) * usual
+        alone = usual > TELLING_COHERENCE and coherence[m] < least
+        if not sounding[m] or offset_db[m] < (-LOUD_DB if alone else DEAD_DB):
+            symptoms[m] = _QUIET
+        elif alone or offset_db[m] > DEAFENING_DB:
+            symptoms[m] = _NOISY
+        else:
+            for n in range(len(samples)):
+                same = varied = 0
+                while n != m and sounding[n] and same < samples.shape[1] and samples[m, same] == samples[n, same]:
+                    same, varied = same + 1, varied + (samples[m, same] != samples[m, 0])
+                if same == samples.shape[1] and varied > same // 4 and symptoms[m] == _FINE:
+                    symptoms[m], copies = _COPY, copies + 1
+    # Which of two is the copy cannot be told, so both go. Where many are alike, it is the sound that is.
+    for m in range(len(samples)):
+        if symptoms[m] == _COPY and copies > len(samples) / 3:
+            symptoms[m] = _FINE
+    return symptoms
+
+
+@kernel
+def _even_out(offset_db: np.ndarray, working: np.ndarray, slow: float, usual_db: np.ndarray, gains: np.ndarray) -> None:
+    for m in range(len(gains)):
+        if working[m]:
+            usual_db[m] += (min(max(offset_db[m], -LOUD_DB), LOUD_DB) - usual_db[m]) * slow
+        gains[m] = 10 ** (-usual_db[m] / 20) * working[m]

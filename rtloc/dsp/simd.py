@@ -35,7 +35,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A part of the kernels in its own file. It allocates nothing, so it needs no reference counting."""
-    return numba.njit(function, error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)
+    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+    return numba.njit(function, error_model="numpy", **options)
 
 
 def zeros(*shape: int) -> np.ndarray:

@@ -19,7 +19,7 @@ class Stft:
         self.restart()
         self._window = np.hanning(bands.frame + 1)[:-1].astype(np.float32)
         self._frames = np.zeros((frames, microphones, bands.frame), np.float32)
-        self._transformed = np.zeros((frames, microphones, self.hop + 1), np.complex64)
+        self._transformed: np.ndarray = np.zeros((frames, microphones, self.hop + 1), np.complex64)
         self._spectra = zeros(frames, len(bands.bin_index), microphones, 2)
 
     @property
@@ -34,7 +34,7 @@ class Stft:
     @property
     def newest(self) -> np.ndarray:
         """Each microphone's last half frame."""
-        return self._samples[:, self._filled - self.hop : self._filled]
+        return self._samples[:, self._filled - self.hop : self._filled].copy()
 
     def restart(self) -> None:
         """The first step is as long as any other, and lacks its first frame."""

@@ -29,21 +29,33 @@ class Window:
         self._slots = zeros(slots, groups, size + 2, size)
         self._products = zeros(groups, size, size)
         self._moments = Moments(zeros(groups, size), zeros(groups, size, size), zeros(groups))
+        self._in_use = np.zeros(slots, bool)
         self._added = 0
 
     def add(self, snapshots: np.ndarray, weights: np.ndarray) -> None:
         """Snapshots (groups, size, cells, LANES), which are overwritten, with weights (groups, cells, LANES)."""
-        turn, within = divmod(self._added, self._steps_per_slot) if self._steps_per_slot else (0, 1)
-        slot = self._slots[turn % len(self._slots)]
-        self._added += 1
-        _weigh(snapshots, weights, within > 0, slot)
+        slot = self._advance()
+        _weigh(snapshots, weights, self._in_use[slot], self._slots[slot])
         multiply(snapshots, snapshots, self._products, True)
-        _accumulate(self._products, within > 0, slot)
+        _accumulate(self._products, self._in_use[slot], self._slots[slot])
+        self._in_use[slot] = True
+
+    def skip(self) -> None:
+        """Let a step go by without it."""
+        self._advance()
+
+    def _advance(self) -> int:
+        turn, within = divmod(self._added, self._steps_per_slot) if self._steps_per_slot else (0, 1)
+        self._added, slot = self._added + 1, turn % len(self._slots)
+        self._in_use[slot] &= within > 0
+        return slot
 
     def moments(self, half_weight: float) -> Moments:
         """A band whose weights add up to `half_weight` counts half. The result is overwritten by the next call."""
         moments = self._moments
-        _normalise(self._slots, half_weight, moments.mean, moments.covariance, moments.weights)
+        _normalise(
+            self._slots, np.flatnonzero(self._in_use), half_weight, moments.mean, moments.covariance, moments.weights
+        )
         return moments
 
 
@@ -76,24 +88,29 @@ def _accumulate(products: np.ndarray, keep: bool, slot: np.ndarray) -> None:
 
 @kernel
 def _normalise(
-    slots: np.ndarray, half_weight: float, mean: np.ndarray, covariance: np.ndarray, weights: np.ndarray
+    slots: np.ndarray,
+    used: np.ndarray,
+    half_weight: float,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    weights: np.ndarray,
 ) -> None:
     size = mean.shape[1]
     for g in range(slots.shape[1]):
-        summed = _over_slots(slots, g, size + 1, 0)
+        summed = _over_slots(slots, used, g, size + 1, 0)
         store(weights, (g,), summed / (summed + half_weight))
         scale = 1.0 / maximum(summed, 1e-20)
         for i in range(size):
-            store(mean, (g, i), _over_slots(slots, g, size, i) * scale)
+            store(mean, (g, i), _over_slots(slots, used, g, size, i) * scale)
             for j in range(i + 1):
-                value = _over_slots(slots, g, i, j) * scale
+                value = _over_slots(slots, used, g, i, j) * scale
                 store(covariance, (g, i, j), value)
                 store(covariance, (g, j, i), value)
 
 
 @inlined
-def _over_slots(slots: np.ndarray, g: int, i: int, j: int) -> Any:
+def _over_slots(slots: np.ndarray, used: np.ndarray, g: int, i: int, j: int) -> Any:
     summed = fill(0)
-    for slot in range(slots.shape[0]):
-        summed += load(slots, (slot, g, i, j))
+    for n in range(len(used)):
+        summed += load(slots, (used[n], g, i, j))
     return summed

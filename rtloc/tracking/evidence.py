@@ -13,11 +13,12 @@ import numpy as np
 
 from rtloc.dsp.beams import MOST_DEGREES_OF_FREEDOM, Beamformer, Steering
 from rtloc.dsp.cells import Cells
-from rtloc.dsp.simd import fill, kernel, load, total, zeros
+from rtloc.dsp.simd import fill, kernel, load, total
 from rtloc.plan import Plan
+from rtloc.tracking.history import History
 
 SHORTEST_S, LONGEST_S = 0.3, 1.5  # of the history, which otherwise lasts as long as the window
-# These two are for 16 microphones. With fewer, the odds cannot rise as high, and both shrink.
+# These two are for 16 microphones. With fewer, the odds cannot rise as high, so both shrink, and a vote's worth too.
 FIELD_ODDS = 1500.0
 RIVAL_MARGIN = 30.0
 STRAY_SHARE = 0.01  # of all votes goes to any place by chance, since no real field is quite diffuse
@@ -57,8 +58,8 @@ class Evidence:
         self.step = plan.frames_per_step
         self.frames = self.step * math.ceil(min(max(plan.settings.window_s, SHORTEST_S), LONGEST_S) / plan.step_s - 0.5)
         blocks, microphones = len(bands.bin_index), len(plan.channels)
-        self._white = zeros(self.frames, blocks, microphones, 2)
-        self.weights, self.power = zeros(self.frames, blocks), zeros(self.frames, blocks)
+        self._white = History(self.frames, blocks, microphones, 2)
+        self._weights, self._power = History(self.frames, blocks), History(self.frames, blocks)
         self.filled = 0  # frames of the history that hold audio
         self._hold = math.exp(-bands.hop_s / ECHO_S)
         self._beams = Beamformer(plan.aperture, bands)
@@ -67,12 +68,23 @@ class Evidence:
         self._resolving = bands.pack(np.minimum(bands.bin_wavenumbers * longest_m / (2 * np.pi), 1) ** 2)
         self.use(np.ones(microphones, bool))
 
+    @property
+    def weights(self) -> np.ndarray:
+        """(frames, blocks, LANES): the worth of each cell's vote."""
+        return self._weights.frames
+
+    @property
+    def power(self) -> np.ndarray:
+        """(frames, blocks, LANES): each cell's power after whitening."""
+        return self._power.frames
+
     def use(self, working: np.ndarray) -> None:
         aperture, count = self._plan.aperture, max(working.sum(), 1)
         self._beams.use(working)
         self.working = working
         shrink = (self._beams.freedom / MOST_DEGREES_OF_FREEDOM) ** 0.5
         self._field, self._margin = FIELD_ODDS**shrink, RIVAL_MARGIN**shrink
+        self._worth = self._resolving * np.float32(shrink)
         # Twice the chance, since a place is tested only because it is the best of many.
         self._stray = self._plan.bands.pack(STRAY_SHARE + 2 * self._beams.chance_of(self._field))
         offsets = aperture.positions_m - working @ aperture.positions_m / count
@@ -85,17 +97,15 @@ class Evidence:
         self.weights[:], self.filled = 0, 0
 
     def add(self, cells: Cells) -> None:
-        for history in (self._white, self.weights, self.power):
-            scroll(history, self.step)
-        lengths = self._beams.whiten(cells.spectra, self._white[-self.step :])
-        np.multiply(lengths, lengths, out=self.power[-self.step :])
-        np.multiply(cells.weights, self._resolving, out=self.weights[-self.step :])
+        lengths = self._beams.whiten(cells.spectra, self._white.extend(self.step))
+        np.multiply(lengths, lengths, out=self._power.extend(self.step))
+        np.multiply(cells.weights, self._worth, out=self._weights.extend(self.step))
         self.filled = min(self.filled + self.step, self.frames)
 
     def hear(self, places: np.ndarray, frames: int, ago: int = 0) -> Hearing:
         """Listen toward `places` for a number of frames that ended `ago` frames before the newest."""
         steering, span = self._beams.steer(places), slice(self.frames - ago - frames, self.frames - ago)
-        return Hearing(places, span, steering, *self._beams.listen(steering, self._white[span]))
+        return Hearing(places, span, steering, *self._beams.listen(steering, self._white.frames[span]))
 
     def lead(
         self, odds: np.ndarray, rivals: np.ndarray, weights: np.ndarray | None = None, known: bool = False
@@ -114,7 +124,9 @@ class Evidence:
     def fit(self, hearing: Hearing, n: int, rivals: np.ndarray, strict: bool = True) -> Fit:
         """One Gauss-Newton step on the odds of the cells that the n-th place wins."""
         votes, place = self.votes(hearing.odds[n], rivals, hearing.frames, strict), hearing.places[n]
-        slopes, curvature = self._beams.slopes(hearing.steering, n, self._white[hearing.frames], hearing.outputs, votes)
+        slopes, curvature = self._beams.slopes(
+            hearing.steering, n, self._white.frames[hearing.frames], hearing.outputs, votes
+        )
         curvature, won = curvature + 1e-9, float(votes.sum()) + 1e-9
         step, bulge = _step(place, slopes, self._plan.aperture.positions_m, self.working, self._to_direction)
         stretches = min(len(votes) * self._plan.bands.hop_s / LEAST_ERROR_S, 1)
@@ -122,12 +134,6 @@ class Evidence:
         share = won / (float(self.weights[hearing.frames].sum()) + 1e-6)
         sharpness = self._beams.freedom * curvature / won
         return Fit(place + step / curvature, variance, variance * self._spread / bulge, share, sharpness)
-
-
-def scroll(history: np.ndarray, frames: int) -> None:
-    """Move all but the oldest frames toward the start. On a flat array NumPy does that without a copy."""
-    flat, shift = history.reshape(-1), frames * (history.size // len(history))
-    flat[:-shift] = flat[shift:]
 
 
 @kernel

@@ -12,7 +12,7 @@ from rtloc.dsp.cells import Cells
 from rtloc.dsp.peaks import Peaks
 from rtloc.plan import Plan
 from rtloc.tracking.births import Births
-from rtloc.tracking.evidence import ECHO_S, Evidence, Hearing, scroll
+from rtloc.tracking.evidence import ECHO_S, Evidence, Hearing
 from rtloc.tracking.levels import source_powers
 from rtloc.tracking.names import Names
 from rtloc.tracking.pursuit import Pursuit
@@ -63,8 +63,7 @@ class Tracker:
             track.motion.predict(self._elapsed_s)
         self._hearing = hearing = evidence.hear(self._place(self._tracks), evidence.step)
         for n, track in enumerate(self._tracks):
-            scroll(track.odds, evidence.step)
-            track.odds[-evidence.step :] = hearing.odds[n]
+            track.odds = np.concatenate([track.odds[evidence.step :], hearing.odds[n]])
             track.trail.append(hearing.places[n : n + 1])
             if track.tone:
                 self._hold_tone(track, hearing, n)
