@@ -97,7 +97,14 @@ def make_plan(settings: Settings, sample_rate_hz: int) -> Plan:
 def _checked(settings: Settings) -> Settings:
     """A struct built in Python has not had its limits checked, as one read from a file has."""
     plain = msgspec.to_builtins(settings, enc_hook=_plain)
-    return convert({key: value for key, value in plain.items() if value is not None}, Settings, "in the settings")
+    checked = convert({key: value for key, value in plain.items() if value is not None}, Settings, "in the settings")
+    ranges = [("band_hz", checked.band_hz), *(("exclude's elevation_deg", s.elevation_deg) for s in checked.exclude)]
+    if checked.region:
+        ranges += [(f"region's {name}", span) for name, span in msgspec.structs.asdict(checked.region).items()]
+    for name, (low, high) in ranges:
+        if low > high:
+            raise InputError(f"{name} runs from {low:g} down to {high:g}: give the lower end first")
+    return checked
 
 
 def _plain(value: object) -> object:

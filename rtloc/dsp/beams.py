@@ -50,10 +50,11 @@ class Beamformer:
         mean_match = ((waves * left[:, None]).sum(2) / waves.sum(2)).max(1) / left.sum(1)
         self._true_freedom = np.minimum(1 / mean_match - 1, self.freedom)
 
-    def chance_of(self, odds: float) -> np.ndarray:
-        """For each bin in order, how often the field alone gives a place such odds."""
-        needed_match = min((1 - odds ** (-1 / self.freedom)) / BEST_MATCH, 1)
-        return (1 - needed_match) ** self._true_freedom
+    def chance_of(self, rival_odds: float) -> np.ndarray:
+        """For each bin in order, the mean of odds / (odds + rival_odds) in cells that hold only the field."""
+        edges = np.linspace(0, 1, 201)
+        odds = (1 - BEST_MATCH * (edges[1:] + edges[:-1]) / 2) ** -self.freedom
+        return -np.diff((1 - edges) ** np.maximum(self._true_freedom, 1e-3)[:, None]) @ (odds / (odds + rival_odds))
 
     def whiten(self, vectors: np.ndarray, out: np.ndarray) -> np.ndarray:
         """Whiten (rows, blocks, microphones, 2, LANES) into `out`, and return the lengths that were divided out."""

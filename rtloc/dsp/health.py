@@ -55,6 +55,7 @@ class HealthMonitor:
             return False
         _offsets(self._recent, self._used, sounding, self._offset_db)
         coherence = _coherence(spectra, self._power, self._neighbours, self._lowest, slow, self._cross)
+        coherence[~(before & sounding)[self._neighbours].any(1)] = 1  # with no neighbour left, it cannot be judged
         symptoms = _symptoms(samples, self._offset_db, coherence, sounding)
         if symptoms.any() or not before.all():
             self._remember(symptoms, samples)

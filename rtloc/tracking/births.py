@@ -7,7 +7,7 @@ import numpy as np
 
 from rtloc.dsp.peaks import Peaks
 from rtloc.plan import Plan
-from rtloc.tracking.evidence import Evidence, Fit, Hearing
+from rtloc.tracking.evidence import Evidence, Hearing
 from rtloc.tracking.levels import source_powers
 from rtloc.tracking.motion import Motion
 from rtloc.tracking.steadiness import Floor
@@ -21,7 +21,7 @@ SENSITIVITY_RANGE = 16.0  # by which both fall from sensitivity 0 to 1
 SCATTER_SHARE, SCATTER_BEAMS = 0.04, 1.2  # of its support, over this many widths of the narrowest beam
 NEAREST = math.radians(5)  # to a known source, or to where it has just been
 MOST_TRACKS, MOST_CANDIDATES = 10, 4
-COMMON_LOSS = 0.3  # a place whose cells lose less log-odds than this with no leads at all may not be a place
+COMMON_LOSS = 0.3  # in log-odds for each cell: what about one degree of error costs a broadband sound
 
 
 class Births:
@@ -74,7 +74,7 @@ class Births:
         plan, evidence = self._plan, self._evidence
         fit = evidence.fit(rough, n, rivals)
         motion = Motion(rough.places[n], fit)
-        hearing = evidence.hear(plan.settle(motion.place[None]), evidence.frames)
+        hearing = evidence.hear(plan.settle(np.array([motion.place_in(0)])), evidence.frames)
         place, odds = hearing.places[0], hearing.odds[0]
         leads = evidence.lead(odds, rivals)
         score = self._score(leads)
@@ -87,16 +87,17 @@ class Births:
         filled = slice(-evidence.filled, None)
         votes = evidence.votes(odds[filled], rivals[filled], filled)
         track.tone = Tone.beginning(evidence.power[filled], votes, plan.bands.hop_s, now_s)
-        if plan.settings.learn_background or self._may_be_common(place, fit):
+        if plan.settings.learn_background or self._may_be_common(odds[filled], votes):
             track.floor = Floor(plan.bands.hop_s)
             track.varied = self._activity(
                 evidence.lead(odds, rivals, track.floor.unsteady(evidence, hearing, 0)), now_s
             )
         return track
 
-    def _may_be_common(self, place: np.ndarray, fit: Fit) -> bool:
-        """Noise that gets into all channels alike looks like a sound from infinitely far straight ahead."""
-        return self._plan.aperture.lead_m(place).var() * fit.sharpness < COMMON_LOSS
+    def _may_be_common(self, odds: np.ndarray, votes: np.ndarray) -> bool:
+        """Whether noise that gets into all channels alike explains the cells that it won about as well."""
+        alike = self._evidence.hear(np.zeros((1, 4)), len(odds)).odds[0]
+        return bool((votes * np.log(odds / alike)).sum() < COMMON_LOSS * votes.sum())
 
     def _activity(self, leads: np.ndarray, now_s: float) -> Activity:
         activity = Activity(KEEP_SHARE * BIRTH_LEAD * self._scale, self._plan.bands.hop_s)

@@ -21,7 +21,8 @@ SHORTEST_S, LONGEST_S = 0.3, 1.5  # of the history, which otherwise lasts as lon
 # These two are for 16 microphones. With fewer, the odds cannot rise as high, so both shrink, and a vote's worth too.
 FIELD_ODDS = 1500.0
 RIVAL_MARGIN = 30.0
-STRAY_SHARE = 0.01  # of all votes goes to any place by chance, since no real field is quite diffuse
+BEST_OF_MANY = 1.4  # a place is tested because it is a peak, so chance gives it this much more than any other
+STRAY_SHARE = 0.005  # of all votes goes to any place by chance, since no real field is quite diffuse
 ECHO_SHARE = 0.4  # votes count half when they are this share of the rivals'
 ECHO_S = 0.05  # the time constant of "lately": early reflections have arrived by then
 # The variance of a direction, in square radians, for one unit of curvature. It is far above the textbook bound,
@@ -49,7 +50,6 @@ class Fit:
     variance: float  # of each component of the direction
     nearness_variance: float
     share: float  # of all votes, that it won
-    sharpness: float  # the log-odds that its average cell loses for each square metre of error in the leads
 
 
 class Evidence:
@@ -85,8 +85,7 @@ class Evidence:
         shrink = (self._beams.freedom / MOST_DEGREES_OF_FREEDOM) ** 0.5
         self._field, self._margin = FIELD_ODDS**shrink, RIVAL_MARGIN**shrink
         self._worth = self._resolving * np.float32(shrink)
-        # Twice the chance, since a place is tested only because it is the best of many.
-        self._stray = self._plan.bands.pack(STRAY_SHARE + 2 * self._beams.chance_of(self._field))
+        self._stray = self._plan.bands.pack(STRAY_SHARE + BEST_OF_MANY * self._beams.chance_of(self._field))
         offsets = aperture.positions_m - working @ aperture.positions_m / count
         offsets = offsets * working[:, None] * (np.arange(3) < aperture.dimensions)
         spread = offsets.T @ offsets / count
@@ -116,7 +115,7 @@ class Evidence:
         """
         weights = self.weights[-len(odds) :] if weights is None else weights
         margin = self._margin**0.5 if known else self._margin
-        return _lead(weights, odds, rivals, self._field, margin, self._stray, self._hold)
+        return _lead(weights, odds, rivals, self._field, margin, self._stray, self._hold, ECHO_SHARE)
 
     def votes(self, odds: np.ndarray, rivals: np.ndarray, frames: slice, strict: bool = True) -> np.ndarray:
         return self.weights[frames] * odds / (odds + (self._field + (self._margin if strict else 1) * rivals))
@@ -132,8 +131,7 @@ class Evidence:
         stretches = min(len(votes) * self._plan.bands.hop_s / LEAST_ERROR_S, 1)
         variance = CELL_VARIANCE / (curvature * self._spread) + LEAST_ERROR**2 / stretches
         share = won / (float(self.weights[hearing.frames].sum()) + 1e-6)
-        sharpness = self._beams.freedom * curvature / won
-        return Fit(place + step / curvature, variance, variance * self._spread / bulge, share, sharpness)
+        return Fit(place + step / curvature, variance, variance * self._spread / bulge, share)
 
 
 @kernel
@@ -145,6 +143,7 @@ def _lead(
     margin: float,
     stray: np.ndarray,
     hold: float,
+    echo_share: float,
 ) -> np.ndarray:
     leads, lately = np.empty(len(odds)), 0.0
     for t in range(len(odds)):
@@ -155,7 +154,7 @@ def _lead(
             others += weight * (theirs / (mine + field + theirs))
             chance += weight * load(stray, (b,)) * (field / (field + theirs))
         won, lately = float(total(own)), max(lately * hold, total(others))
-        leads[t] = won * won * won / (won * won + (ECHO_SHARE * lately) ** 2 + 1e-12) - total(chance)
+        leads[t] = won * won * won / (won * won + (echo_share * lately) ** 2 + 1e-12) - total(chance)
     return leads
 
 

@@ -32,19 +32,13 @@ class Motion:
         self.put(np.append(fit.place[:3], peak[3]), fit.variance)
         self._observe_nearness(fit)
 
-    @property
-    def place(self) -> np.ndarray:
-        place = np.empty(4)
-        place[:3], place[3] = self._shares @ self._state[:, 0], self._nearness
-        return place
+    def place_in(self, seconds: float) -> list[float]:
+        (still, moving), ((here, _), (there, rate)) = self._shares.tolist(), self._state.tolist()
+        return [*(still * here[n] + moving * (there[n] + seconds * rate[n]) for n in range(3)), self._nearness]
 
     @property
     def rate(self) -> np.ndarray:
         return self._shares[1] * self._state[1, 1]
-
-    @property
-    def variance(self) -> float:
-        return float(self._shares @ self._covariance[:, 0, 0])
 
     def put(self, place: np.ndarray, variance: float = 0.0) -> None:
         """Start afresh from here."""

@@ -21,6 +21,7 @@ DETOUR = 1.4
 LEAST_JUMP = math.radians(4)  # an error beyond this, and beyond what its speed explains, is another source
 SLOW = math.radians(40)  # per second: the Kalman filters keep up with this
 MEMORY_S = 1.0  # of the top speed, which spans the turns of a source that swings to and fro
+MOST_SURPRISE, SMOOTHNESS_S = 0.9, 1.0
 PATIENCE_S = 0.2  # how long it may go unheard
 GAINS, RATE_GAIN, BRAKE = np.array([0.9, 0.9, 0.9, 0.2]), 0.7, 0.7
 
@@ -31,7 +32,13 @@ class Pursuit:
     def __init__(self, plan: Plan, evidence: Evidence, place: np.ndarray) -> None:
         self._plan, self._evidence, self.place = plan, evidence, place
         self._rate, self._top_speed, self._unheard_s = np.zeros(4), 3 * SLOW, 0.0
+        self._travel = self._surprise = 0.0  # fading sums of the predicted steps and of the errors
         self.trail, self.odds, self.power = place[None], np.zeros(0), 0.0
+
+    @property
+    def newest_place(self) -> np.ndarray:
+        """`place` is for the middle of the last piece, and this for its end."""
+        return self.place + self._rate * min(PIECE_S, self._plan.step_s) / 2
 
     def retrace(self, frames: int, rivals: np.ndarray) -> bool:
         """Whether a source that was here so many frames ago has made a swift, even move since. Sets `trail`."""
@@ -43,7 +50,12 @@ class Pursuit:
         self.trail, distance = np.array(way), self._plan.grid.distance
         whole = max(distance(way[0], place) for place in way)
         pieces = [distance(*ends) for ends in pairwise(way)]
-        return whole > SHORTEST_WAY and max(pieces) < LONGEST_PIECE * whole and sum(pieces) < DETOUR * whole
+        return (
+            whole > SHORTEST_WAY
+            and max(pieces) < LONGEST_PIECE * whole
+            and sum(pieces) < DETOUR * whole
+            and self._is_smooth
+        )
 
     def follow(self, rivals: np.ndarray) -> bool:
         """Go through the newest step, and return whether the source is still heard and still swift."""
@@ -54,7 +66,12 @@ class Pursuit:
         self.trail = np.concatenate([hearing.places for hearing in heard])
         self.odds = np.concatenate([hearing.odds[0] for hearing in heard])
         self.power = float(np.mean([source_powers(self._evidence, hearing) for hearing in heard]))
-        return self._unheard_s < PATIENCE_S and self._top_speed > SLOW
+        return self._unheard_s < PATIENCE_S and self._top_speed > SLOW and self._is_smooth
+
+    @property
+    def _is_smooth(self) -> bool:
+        """Hopping between two talkers is all surprise; a real move is mostly what its speed foretold."""
+        return self._surprise < MOST_SURPRISE * self._travel
 
     def _pieces(self, frames: int) -> list[tuple[int, int]]:
         """Each one's length, and how many frames ago it ended."""
@@ -73,6 +90,9 @@ class Pursuit:
             self._rate *= BRAKE**share_of_piece
             self._unheard_s += seconds
             return False
+        fade = math.exp(-seconds / SMOOTHNESS_S)
+        self._travel = self._travel * fade + math.hypot(*self._rate) * seconds
+        self._surprise = self._surprise * fade + math.hypot(*error[:3]) * share_of_piece
         self.place = self._plan.settle(self.place + share_of_piece * GAINS * error)
         self._rate[:3] += share_of_piece * RATE_GAIN * error[:3] / PIECE_S
         self._unheard_s = 0.0

@@ -20,6 +20,7 @@ from rtloc.tracking.track import Sighting, Track
 
 LINGER_S = 0.8  # bridges the pauses of speech, and leaves time for a result to say that it has ended
 SAME_PLACE, SAME_RATE = math.radians(4), math.radians(8)  # two sources that cross differ in rate
+CROWDED = math.radians(8)
 RETRACE_S, FARTHEST_MOVE = 0.29, 1.0
 LEVEL_S, SUPPORT_S = 0.3, 0.7  # time constants
 CERTAIN_ODDS = 1e5
@@ -94,7 +95,7 @@ class Tracker:
             elif track not in self._held:
                 track.motion.observe(self._evidence.fit(hearing, n, rivals[n, -self._evidence.step :]))
             track.power += (power - track.power) * -math.expm1(-self._elapsed_s / LEVEL_S)
-        self._place(known)
+        self._place(known, self._plan.step_s / 2)  # the filters stand at the middle of the step
         self._end([track for track in self._tracks if self._now_s - track.heard.last_s > LINGER_S])
         self._merge()
 
@@ -107,8 +108,8 @@ class Tracker:
                 found.append(Sighting(self._names.id_of(track), track.place, _confidence(track), track.power, age_s))
         return sorted(found, key=lambda seen: seen.id)
 
-    def _place(self, tracks: list[Track]) -> np.ndarray:
-        places = self._plan.settle(np.array([track.motion.place for track in tracks]))
+    def _place(self, tracks: list[Track], ahead_s: float = 0.0) -> np.ndarray:
+        places = self._plan.settle(np.array([track.motion.place_in(ahead_s) for track in tracks]))
         for track, place in zip(tracks, places, strict=True):
             track.place = place
         return places
@@ -154,11 +155,13 @@ class Tracker:
 
     def _put(self, track: Track, pursuit: Pursuit) -> None:
         track.trail[-1], track.place = pursuit.trail, pursuit.place
-        track.motion.put(pursuit.place)
+        track.motion.put(pursuit.newest_place)
 
     def _weigh(self, track: Track, hearing: Hearing, n: int, rivals: np.ndarray) -> None:
         evidence, step = self._evidence, self._evidence.step
-        leads = evidence.lead(track.odds[-self._lookback :], rivals, known=True)[-step:]
+        # A mixture of two close talkers seems to come from between them, so a crowded source must win outright.
+        apart = (self._plan.grid.distance(track.place, other.place) for other in self._tracks if other is not track)
+        leads = evidence.lead(track.odds[-self._lookback :], rivals, known=min(apart, default=1) > CROWDED)[-step:]
         heard_s = track.heard.last_s
         track.heard.add(leads, self._now_s)
         track.heard.last_s = max(track.heard.last_s, heard_s)

@@ -1,0 +1,72 @@
+"""A quick, seeded part of tools/accuracy.py."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from rtloc import Localizer, Result, Source
+from tools.scenes import make_take
+from tools.scoring import Score
+
+LEAST_F1 = {
+    "single": 0.98,
+    "close15": 0.92,
+    "close10": 0.90,
+    "four": 0.93,
+    "quiet": 0.93,
+    "noisy": 0.93,
+    "hall": 0.93,
+    "near": 0.97,
+    "wide": 0.95,
+    "wall": 0.90,
+    "faulty": 0.90,
+    "turns": 0.95,
+    "claps": 0.92,
+    "rotor": 0.97,
+    "alarm": 0.92,
+    "fan": 0.95,
+}
+
+
+@cache
+def score_of(family):
+    score = Score()
+    for take in (make_take(family, 100, number, seconds=4) for number in range(2)):
+        score.add(take, Localizer().process(take.samples))
+    return score
+
+
+@pytest.mark.parametrize("family", LEAST_F1)
+def test_family(family):
+    score = score_of(family)
+    assert score.f1 >= LEAST_F1[family]
+    assert np.mean(score.ids) <= 1.3
+
+
+def test_sources_show_soon_and_confidence_means_something():
+    scores = [score_of(family) for family in [*LEAST_F1, "table"]]
+    assert np.median([delay for score in scores for delay in score.delays_s]) <= 0.3
+    confidence, hit = np.array([report for score in scores for report in score.reports]).T
+    assert hit[confidence < 0.8].mean() + 0.05 < hit[confidence >= 0.8].mean()
+
+
+def test_an_empty_room_has_no_sources():
+    assert not any(result.sources for result in Localizer().process(make_take("empty", 100, 0, seconds=20).samples))
+
+
+def test_the_scorer_counts_misses_and_phantoms():
+    take = make_take("rotor", 100, 0, seconds=1)
+    true = take.truth.moments[0].sources[0].direction
+
+    def reported(*directions):
+        fields = {"azimuth_deg": 0, "elevation_deg": 0, "confidence": 1, "level_dbfs": 0, "age_s": 0}
+        sources = tuple(Source(id=n, direction=direction, **fields) for n, direction in enumerate(directions))
+        score = Score().add(
+            take, [Result(array_id="", seq=0, time_unix_s=0, stream_time_s=0, method="", sources=sources)]
+        )
+        return score.precision, score.recall
+
+    assert reported(true) == (1, 1)
+    assert reported(true, true) == (0.5, 1)
+    assert reported((-1, 0, 0)) == (0, 0)

@@ -1,0 +1,111 @@
+"""Each kernel against its equation in plain NumPy."""
+
+import re
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rtloc import Settings
+from rtloc.dsp import matrices
+from rtloc.dsp.beams import BEST_MATCH, CAPSULE_NOISE, Beamformer
+from rtloc.dsp.simd import from_lanes, to_lanes, zeros
+from rtloc.dsp.stft import Stft
+from rtloc.dsp.window import Window
+from rtloc.plan import make_plan
+from rtloc.tracking.history import History
+from tests import literal
+from tests.localizer.support import BOARD_M, RATE
+
+SEEDS = st.integers(0, 1000)
+
+
+@given(SEEDS, st.integers(1, 14), st.integers(1, 50))
+def test_products_and_inverses(seed, blocks, inner):
+    size = 4 * blocks
+    a, b = np.random.default_rng(seed).standard_normal((2, 16, size, inner))
+    out, scratch, inverse = (zeros(2, size, size) for _ in range(3))
+    matrices.multiply(to_lanes(a), to_lanes(b), out, False)
+    np.testing.assert_allclose(from_lanes(out), a @ b.transpose(0, 2, 1), atol=1e-4)
+    matrices.multiply(to_lanes(a), to_lanes(a), out, True)
+    matrices.invert(out, zeros(2) + 0.5, scratch, inverse)
+    np.testing.assert_allclose(
+        from_lanes(inverse), np.linalg.inv(a @ a.transpose(0, 2, 1) + 0.5 * np.eye(size)), atol=1e-3
+    )
+
+
+def test_the_product_compiles_to_vector_instructions():
+    fresh = numba.njit(matrices.multiply.py_func)
+    fresh(zeros(1, 4, 4), zeros(1, 4, 4), zeros(1, 4, 4), False)
+    assembly = fresh.inspect_asm(fresh.signatures[0])
+    assert len(re.findall(r"\b(?:vfmadd\d+ps|v?mulps|fmla)\b", assembly)) >= 8
+    assert not re.search(r"\b(?:vfmadd\d+ss|v?mulss|fmadd)\b", assembly)
+
+
+def unpacked(bands, packed):
+    """(rows, blocks, microphones, 2, LANES) to complex (bins, microphones, rows)."""
+    values = from_lanes(np.moveaxis(packed, 0, 2)) @ [1, 1j]
+    return values[np.argsort(bands.bin_index.ravel())][: bands.bins]
+
+
+@pytest.mark.parametrize("rate", [8000, 44100, RATE])
+def test_stft(rate):
+    bands = make_plan(Settings(), rate).bands
+    stft, samples = Stft(bands, 3, 5), np.random.default_rng(0).standard_normal((5 * bands.frame, 4), np.float32)
+    taken = stft.feed(samples, np.array([3, 0, 1]))
+    first = unpacked(bands, stft.transform())
+    stft.advance()
+    stft.feed(samples[taken:], np.array([3, 0, 1]))
+    found = np.concatenate([first[..., 1:], unpacked(bands, stft.transform())], -1)
+    expected = literal.stft(samples[:, [3, 0, 1]], bands.frame)[bands.first_bin :][: bands.bins]
+    np.testing.assert_allclose(found * bands.frame, expected, atol=1e-3)
+
+
+@given(SEEDS, st.integers(1, 12), st.lists(st.booleans(), min_size=1, max_size=30))
+def test_the_window_holds_just_the_last_steps(seed, steps, added):
+    random, window, kept = np.random.default_rng(seed), Window(1, 4, steps), []
+    for add in added:
+        y, weights = random.standard_normal((8, 4, 6)), random.random((8, 6))
+        window.add(to_lanes(y), to_lanes(weights)) if add else window.skip()
+        kept = [*kept, (y, weights * add)][-steps:]
+    y, weights = (np.concatenate(parts, -1) for parts in zip(*kept, strict=True))
+    moments, shares = window.moments(2.0), weights[:, None] / np.maximum(weights.sum(1), 1e-9)[:, None, None]
+    np.testing.assert_allclose(from_lanes(moments.covariance), y * shares @ y.transpose(0, 2, 1), atol=1e-5)
+    np.testing.assert_allclose(from_lanes(moments.mean), (y * shares).sum(2), atol=1e-5)
+    np.testing.assert_allclose(moments.weights[0], weights.sum(1) / (weights.sum(1) + 2), atol=1e-6)
+
+
+@given(st.integers(1, 9), st.integers(1, 4), st.integers(1, 30))
+def test_a_history_holds_the_newest_frames(step, steps, rounds):
+    history = History(step * steps)
+    for start in range(0, rounds * step, step):
+        history.extend(step)[:] = np.arange(start + 1, start + step + 1)[:, None]
+    assert history.frames[:, 0].tolist() == np.arange(1 + (rounds - steps) * step, rounds * step + 1).clip(0).tolist()
+
+
+def test_odds_and_their_slope():
+    plan = make_plan(Settings(band_hz=(2000, 2700)), RATE)
+    beams, wavenumbers = Beamformer(plan.aperture, plan.bands), plan.bands.bin_wavenumbers
+    beams.use(np.ones(16, bool))
+    place, random = np.array([0.3, -0.2, 0.87**0.5, 0]), np.random.default_rng(0)
+    waves = np.exp(1j * wavenumbers[:, None] * (BOARD_M @ [0.33, -0.21, 0]))
+    spectra = waves[..., None] + 0.4 * random.standard_normal((8, 16, 5, 2)) @ [1, 1j]
+    field = np.sinc(wavenumbers[:, None, None] * np.linalg.norm(BOARD_M[:, None] - BOARD_M, axis=2) / np.pi)
+    inverse = np.linalg.inv(field + CAPSULE_NOISE * np.eye(16))
+
+    def log_odds(lead_m):
+        a = np.exp(1j * wavenumbers[:, None] * lead_m)[..., None]
+        form = lambda u, v: (u.conj() * (inverse @ v)).sum(1)  # noqa: E731
+        return -15 * np.log(1 - BEST_MATCH * abs(form(a, spectra)) ** 2 / (form(a, a) * form(spectra, spectra)).real)
+
+    white = zeros(5, 1, 16, 2)
+    beams.whiten(to_lanes(np.stack([spectra.real, spectra.imag], -1)).transpose(2, 0, 1, 3, 4).copy(), white)
+    steering = beams.steer(place[None])
+    outputs, odds = beams.listen(steering, white)
+    lead_m = BOARD_M @ place[:3]
+    np.testing.assert_allclose(np.log(odds[0, :, 0].T), log_odds(lead_m), rtol=1e-3)
+    slopes, _ = beams.slopes(steering, 0, white, outputs, np.ones_like(odds[0]))
+    numeric = [(log_odds(lead_m + nudge) - log_odds(lead_m - nudge)).sum() / 2e-7 for nudge in 1e-7 * np.eye(16)]
+    np.testing.assert_allclose(2 * 15 * BEST_MATCH * slopes, numeric, rtol=0.01, atol=20)

@@ -1,0 +1,127 @@
+"""Sources begin, move, pause and end."""
+
+import numpy as np
+import pytest
+
+from rtloc import Sector
+from rtloc.simulation import Emitter, sounds
+from tests.localizer.support import RATE, assert_exactly, ids_of, locate, near, render, talkers
+from tools.scenes import make_take
+from tools.scoring import Score
+
+
+def heard_s(results, *at):
+    return [result.stream_time_s for result in results if near(result, *at)]
+
+
+@pytest.mark.parametrize("t60_s", [0.3, 1.0])
+def test_a_source_shows_within_0_3_s_and_is_gone_within_1_s(t60_s):
+    results = locate(render([Emitter(sounds.noise(1), 20, 10, start_s=0.5)], t60_s, seconds=3))
+    times_s = heard_s(results, 20, 10)
+    assert 0.5 < times_s[0] < 0.8
+    assert 1.5 < times_s[-1] < 2.5 - 0.096
+    assert len(ids_of(results)) == 1
+
+
+def test_ids_stay_through_pauses_and_do_not_slide_to_a_neighbour():
+    turns = [(20, 0.0), (10, 1.2), (20, 4.0), (10, 5.2)]
+    results = locate(render([Emitter(sounds.voice(1.1, n), at, start_s=start) for n, (at, start) in enumerate(turns)]))
+    for number, azimuth_deg in [(1, 20), (2, 10)]:
+        own = [source.azimuth_deg for result in results for source in result.sources if source.id == number]
+        assert len(own) > 25
+        assert own == pytest.approx([azimuth_deg] * len(own), abs=3)
+    assert ids_of(results) == {1, 2}
+
+
+def test_crossing_talkers_keep_their_ids_and_are_reported_where_they_are():
+    results = locate(
+        render([Emitter(sounds.voice(4, 1), (-30, 30), 2), Emitter(sounds.voice(4, 2), (30, -30), -2)], 0.3)
+    )
+    for result in (results[10], results[-1]):
+        azimuth_deg = -30 + 15 * result.stream_time_s
+        assert_exactly(result, (azimuth_deg, 2), (-azimuth_deg, -2), within_deg=3)
+    assert near(results[10], -14, 2, 5)[0].id == near(results[-1], 29, 2, 5)[0].id
+
+
+def test_a_swift_source_stays_one_source():
+    take = make_take("waved", 3, 0, seconds=4)
+    results = locate(take.samples)
+    assert Score().add(take, results).f1 > 0.85
+    assert ids_of(results[15:]) == {1}
+
+
+def test_a_long_tone_stays_where_it_began():
+    tone = 2**0.5 * np.sin(2 * np.pi * 2900 * np.arange(3 * RATE) / RATE)
+    results = locate(render([Emitter(tone, -25, 10, start_s=0.5)], 0.5, seconds=5))
+    assert all(near(result, -25, 10, 5) for result in results if 0.7 < result.stream_time_s < 3.5)
+    assert not results[-1].sources
+    assert ids_of(results) == {1}
+
+
+@pytest.mark.parametrize("t60_s", [0, 0.3])
+def test_each_source_has_its_own_level(t60_s):
+    band = {"band_hz": (1200, 6000)}
+    loud = Emitter(sounds.noise(2, 1, **band), -25)
+    soft = Emitter(sounds.noise(2, 2, **band), 25, gain_db=-4)
+    result = locate(render([loud, soft], t60_s))[-1]
+    assert near(result, -25, 0)[0].level_dbfs == pytest.approx(-60, abs=1.5)
+    assert near(result, 25, 0)[0].level_dbfs == pytest.approx(-64, abs=1.5)
+
+
+def test_sensitivity_orders_what_is_found():
+    samples = talkers((15, 5), seconds=4, snr_db=-9)
+    counts = [len(heard_s(locate(samples, sensitivity=sensitivity), 15, 5, 8)) for sensitivity in (0, 0.5, 1)]
+    assert counts[0] < counts[1] < counts[2]
+
+
+def test_excluded_sectors():
+    samples = talkers((-30, 0), (20, 10))
+    assert_exactly(locate(samples, exclude=(Sector(azimuth_deg=(-40, -20)),))[-1], (20, 10))
+    assert_exactly(locate(samples, exclude=(Sector(azimuth_deg=(0, -170)),))[-1], (-30, 0))
+    assert_exactly(locate(samples, exclude=(Sector(elevation_deg=(5, 90)),))[-1], (-30, 0))
+    assert ids_of(locate(samples, exclude=(Sector(azimuth_deg=(-40, -20)),))) == {1}
+
+
+def test_the_band_chooses_the_source():
+    low, high = (sounds.noise(1.5, n, band_hz=band) for n, band in enumerate([(1200, 2000), (6000, 7500)]))
+    samples = render([Emitter(low, -30), Emitter(high, 20)], 0.2, snr_db=10)
+    assert_exactly(locate(samples, band_hz=(1000, 2400))[-1], (-30, 0))
+    assert_exactly(locate(samples, band_hz=(5200, 7800))[-1], (20, 0))
+
+
+@pytest.mark.parametrize("fan", [sounds.noise, sounds.rotor])
+def test_a_learnt_background_is_ignored_and_a_talker_is_not(fan):
+    emitters = [Emitter(fan(5, 1), 40, -20, 0.4, gain_db=-10), Emitter(sounds.voice(2, 1), -15, 5, start_s=3)]
+    samples = render(emitters)
+    assert_exactly(locate(samples)[-1], (40, -20), (-15, 5))
+    results = locate(samples, learn_background=True)
+    assert not ids_of(results[:30])
+    assert_exactly(results[-1], (-15, 5))
+
+
+def test_a_fan_that_starts_is_learnt_and_a_talker_in_its_direction_still_shows():
+    emitters = [Emitter(sounds.noise(7), 30, gain_db=-15, start_s=0.5), Emitter(sounds.voice(1.5), 30, start_s=6)]
+    results = locate(render(emitters), learn_background=True)
+    assert_exactly(results[8], (30, 0))
+    assert not ids_of(results[45:60])
+    assert_exactly(results[-1], (30, 0))
+
+
+@pytest.mark.parametrize("kind", ["hum", "buzz", "hiss"])
+@pytest.mark.parametrize("level", [1e-4, 1e-3])
+def test_noise_common_to_all_channels_is_no_source(kind, level):
+    cycles = 50 * np.arange(4 * RATE) / RATE
+    common = {
+        "hum": lambda: sum(np.sin(2 * np.pi * order * cycles) / order for order in range(1, 20, 2)),
+        "buzz": lambda: 3 * (cycles * 2 % 1 - 0.5),
+        "hiss": lambda: sounds.noise(4),
+    }[kind]()
+    results = locate(render([Emitter(sounds.voice(1.5), 30, 10, start_s=2.5)]) + level * common[:, None])
+    assert not ids_of(results[:25])
+    assert not heard_s(results, 0, 0, 15)
+    if level < 1e-3:
+        assert_exactly(results[-1], (30, 10))
+
+
+def test_a_talker_straight_ahead_is_a_source():
+    assert len(heard_s(locate(talkers((0, 0, 2.5))), 0, 0)) >= 17

@@ -1,0 +1,166 @@
+"""Families of simulated scenes with known truth, for the accuracy tests and the benchmarks.
+
+Every scene draws its own room, array position and voices. Its capsules are off by up to 2.5 dB, by a few degrees
+of phase that vary with frequency, and by 0.3 mm, none of which the localizer is told.
+"""
+
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from scipy.signal import resample_poly
+
+from rtloc.simulation import Emitter, Room, Scene, Truth, microphones_of, sounds
+
+RATE_HZ = 48000
+
+
+@dataclass(frozen=True)
+class Take:
+    family: str
+    samples: np.ndarray
+    truth: Truth
+    brief: bool = False  # its sounds are too short to be there for 0.4 s
+
+
+class Stage:
+    """Draws the parts of one scene. With `speech`, voices come from those files and not from the synthesizer."""
+
+    def __init__(self, seed: Sequence[int], seconds: float, speech: Sequence[Path] = ()) -> None:
+        self.random, self.seconds = np.random.default_rng(seed), seconds
+        self._speech = [speech[n] for n in self.random.permutation(len(speech))]
+
+    def seed(self) -> int:
+        return int(self.random.integers(1 << 31))
+
+    def between(self, low: float, high: float) -> float:
+        return float(self.random.uniform(low, high))
+
+    def voice(self, seconds: float | None = None) -> np.ndarray:
+        if not self._speech:
+            return sounds.voice(seconds or self.seconds, self.seed())
+        clip, rate_hz = soundfile.read(self._speech.pop(), always_2d=True)
+        clip = resample_poly(clip[:, 0], RATE_HZ, rate_hz)
+        loud = np.flatnonzero(abs(clip) > 0.15 * abs(clip).max())
+        clip = np.resize(clip[loud[0] : loud[-1]], round((seconds or self.seconds) * RATE_HZ))
+        return clip / clip.std()
+
+    def row(self, count: int, apart_deg: float, distance_m: tuple[float, float] = (1.5, 2.5)) -> list[Emitter]:
+        first = self.between(-25, 25) - apart_deg * (count - 1) / 2
+        return [
+            Emitter(
+                self.voice(), first + n * apart_deg, self.between(-4, 4), self.between(*distance_m), self.between(-2, 2)
+            )
+            for n in range(count)
+        ]
+
+    def anywhere(self, signal: np.ndarray, start_s: float = 0.0) -> Emitter:
+        return Emitter(signal, self.between(-60, 60), self.between(-25, 35), self.between(1.2, 2.4), start_s=start_s)
+
+    def scene(self, emitters: list[Emitter], t60_s: float, snr_db: float = 25.0) -> Scene:
+        size = (self.between(6.5, 10), self.between(7, 9), self.between(3, 3.5))
+        at = (self.between(1.5, 3), size[1] / 2 + self.between(-0.6, 0.6), 1.3)
+        microphones = microphones_of() + self.random.normal(0, 0.0003, (16, 3))
+        return Scene(emitters, Room(size, t60_s), microphones, at, self.seconds, snr_db=snr_db, seed=self.seed())
+
+    def through_capsules(self, samples: np.ndarray) -> np.ndarray:
+        spectra, hertz = np.fft.rfft(samples, axis=0), np.fft.rfftfreq(len(samples), 1 / RATE_HZ)
+        knots = np.linspace(0, 10000, 6)
+        for spectrum in spectra.T:
+            phase = np.interp(hertz, knots, self.random.normal(0, np.radians(3 + knots / 2000)))
+            spectrum *= 10 ** (self.between(-2.5, 2.5) / 20) * np.exp(1j * phase)
+        return np.ascontiguousarray(np.fft.irfft(spectra, len(samples), axis=0), np.float32)
+
+
+def _quiet(stage: Stage) -> Scene:
+    loud, soft = stage.row(2, 35)
+    return stage.scene([loud, replace(soft, gain_db=loud.gain_db - 10)], 0.5)
+
+
+def _turns(stage: Stage) -> Scene:
+    turn_s = stage.seconds / 4
+    talkers = stage.row(2, 12)
+    turns = [replace(talkers[n % 2], signal=stage.voice(turn_s - 0.2), start_s=n * turn_s + 0.2) for n in range(4)]
+    # Each talker is one source, whose signal holds both of its turns.
+    silence = np.zeros(round((turn_s + 0.2) * RATE_HZ))
+    joined = [replace(turns[n], signal=np.r_[turns[n].signal, silence, turns[n + 2].signal]) for n in range(2)]
+    return stage.scene(joined, 0.5)
+
+
+def _crossing(stage: Stage) -> Scene:
+    way = 6 * stage.seconds
+    return stage.scene([Emitter(stage.voice(), (-way, way), 2, 2.0), Emitter(stage.voice(), (way, -way), -2, 1.8)], 0.4)
+
+
+def _waved(stage: Stage) -> Scene:
+    swing = 45 * np.sin(2 * np.pi * np.linspace(0, 0.6 * stage.seconds, 200)) * np.linspace(0, 3, 200).clip(0, 1)
+    return stage.scene([Emitter(sounds.rotor(stage.seconds, stage.seed()), swing, 10, 0.7)], 0.4)
+
+
+def _claps(stage: Stage) -> Scene:
+    starts_s = np.arange(0.5, stage.seconds - 0.5, 1.5)
+    return stage.scene([stage.anywhere(sounds.claps(0.3, stage.seed()), start) for start in starts_s], 0.7)
+
+
+def _fan(stage: Stage) -> Scene:
+    talker, other = stage.row(2, 40)
+    fan = replace(other, signal=sounds.noise(stage.seconds, stage.seed(), band_hz=(100, 4000)), gain_db=-6)
+    return stage.scene([talker, fan], 0.4)
+
+
+def _wall(stage: Stage) -> Scene:
+    talker = Emitter(stage.voice(), stage.between(10, 40), stage.between(-10, 10), stage.between(1.5, 2.5))
+    return replace(
+        stage.scene([talker], 0.5), room=Room((4.5, 3.6, 2.5), 0.5), array_at_m=(1, stage.between(0.3, 0.8), 1.2)
+    )
+
+
+def _table(stage: Stage) -> Scene:
+    talkers = [replace(talker, elevation_deg=stage.between(8, 20)) for talker in stage.row(2, 40, (1, 2))]
+    return replace(stage.scene(talkers, 0.5), array_at_m=(1.5, 3.5, stage.between(0.15, 0.4)))
+
+
+def _wide(stage: Stage) -> Scene:
+    talkers = [Emitter(stage.voice(), side * stage.between(50, 72), stage.between(-25, 40), 2) for side in (1, -1)]
+    return stage.scene(talkers, 0.5)
+
+
+# What each is, for people; and how it is made.
+FAMILIES: dict[str, tuple[str, Callable[[Stage], Scene]]] = {
+    "single": ("one talker, T60 0.7 s", lambda s: s.scene([s.anywhere(s.voice())], 0.7)),
+    "close15": ("three talkers 15 degrees apart, T60 0.7 s", lambda s: s.scene(s.row(3, 15), 0.7)),
+    "close10": ("three talkers 10 degrees apart, T60 0.7 s", lambda s: s.scene(s.row(3, 10), 0.7)),
+    "four": ("four talkers 25 degrees apart", lambda s: s.scene(s.row(4, 25), 0.5)),
+    "quiet": ("a talker 10 dB under another", _quiet),
+    "noisy": ("two talkers at the level of the room's noise", lambda s: s.scene(s.row(2, 20), 0.5, snr_db=0)),
+    "hall": ("two talkers at 3 m, T60 1.2 s", lambda s: s.scene(s.row(2, 25, (2.6, 3.2)), 1.2)),
+    "near": ("two talkers at 0.5 m", lambda s: s.scene(s.row(2, 40, (0.4, 0.7)), 0.4)),
+    "wide": ("two talkers 50 to 72 degrees off the axis", _wide),
+    "wall": ("a small room, a wall 0.3 to 0.8 m beside the board", _wall),
+    "table": ("a bare, endless surface 0.15 to 0.4 m under the board", _table),
+    "faulty": ("as close15, with a dead and a hissing microphone", lambda s: s.scene(s.row(3, 15), 0.7)),
+    "turns": ("two talkers 12 degrees apart take turns", _turns),
+    "crossing": ("two talkers walk through each other", _crossing),
+    "waved": ("a drone swings by at up to 170 degrees a second", _waved),
+    "claps": ("single claps from anywhere", _claps),
+    "rotor": ("a hovering drone", lambda s: s.scene([s.anywhere(sounds.rotor(s.seconds, s.seed()))], 0.4, 15)),
+    "alarm": ("a beeper", lambda s: s.scene([s.anywhere(sounds.alarm(s.seconds - 0.3, s.seed()), 0.3)], 0.4, 15)),
+    "fan": ("a talker and a steady noise", _fan),
+    "empty": ("room noise and mains hum", lambda s: s.scene([], 0.5)),
+}
+
+
+def make_take(family: str, seed: int, number: int, seconds: float = 6.0, speech: Sequence[Path] = ()) -> Take:
+    stage = Stage([seed, number, zlib.crc32(family.encode())], seconds, speech)
+    scene = FAMILIES[family][1](stage)
+    samples = stage.through_capsules(scene.render())
+    if family == "faulty":
+        dead, hissing = stage.random.permutation(16)[:2]
+        samples[:, dead], samples[:, hissing] = 0, stage.random.normal(0, 0.01, len(samples))
+    if family == "empty":
+        cycles = 2 * np.pi * 50 * np.arange(len(samples)) / RATE_HZ
+        samples += (samples.std() * sum(np.sin(order * cycles) / order for order in range(1, 40, 2)))[:, None]
+    return Take(family, samples, scene.truth(), brief=family == "claps")
