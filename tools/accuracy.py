@@ -12,7 +12,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from rtloc import Localizer, Settings
+from rtloc import Localizer, Region, Settings
 from rtloc.arrays.grids import angle_grid
 from rtloc.dsp.bands import Bands
 from rtloc.dsp.dictionaries.coarse import CoarseMapDictionary
@@ -21,8 +21,9 @@ from rtloc.methods.srp_sbl import SrpSbl
 from rtloc.plan import PAPER_FRAME_S
 from rtloc.simulation import Emitter
 from rtloc.tracking.labels import PeakLabeller
-from tools.scenes import FAMILIES, RATE_HZ, Stage, Take, make_take
-from tools.scoring import Score
+from tools.scenes import FAMILIES, RATE_HZ, Stage, Take, make_take, speech_clips
+from tools.scoring import Score, score_of
+from tools.tables import heading, row
 
 _ABLATED_FAMILIES = ("single", "close10", "noisy", "faulty", "turns", "waved", "claps", "rotor", "alarm")
 _covering, _add, _solve = Bands.covering, Method.add, SrpSbl.solve
@@ -72,28 +73,15 @@ def _both(*patches: AbstractContextManager[Any]) -> ExitStack:
     return stack
 
 
-def row(*cells: object) -> None:
-    click.echo("| " + " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |")
-
-
-def heading(*cells: str) -> None:
-    click.echo()
-    row(*cells)
-    row(*["---"] * len(cells))
-
-
-def score_of(takes: list[Take], settings: Settings | None = None) -> Score:
-    score = Score()
-    for take in takes:
-        score.add(take, Localizer(settings).process(take.samples))
-    return score
+def scored(takes: list[Take], settings: Settings | None = None) -> Score:
+    return score_of(takes, lambda samples: Localizer(settings).process(samples))
 
 
 def show_families(takes_of: Callable[[str], list[Take]], families: list[str]) -> None:
     heading("Scene", "F1", "Precision", "Recall", "Error (degrees)", "Ids per source")
     reports, delays_s = [], []
     for family in families:
-        score = score_of(takes_of(family))
+        score = scored(takes_of(family))
         reports, delays_s = reports + score.reports, delays_s + score.delays_s
         error, ids = (f"{np.mean(values or [np.nan]):.1f}" for values in (score.errors_deg, score.ids))
         row(f"`{family}`: {FAMILIES[family][0]}", score.f1, score.precision, score.recall, error, ids)
@@ -107,7 +95,7 @@ def show_families(takes_of: Callable[[str], list[Take]], families: list[str]) ->
 def show_sensitivity(takes: list[Take]) -> None:
     heading("Sensitivity", "Precision", "Recall")
     for sensitivity in (0.0, 0.25, 0.5, 0.75, 1.0):
-        score = score_of(takes, Settings(sensitivity=sensitivity))
+        score = scored(takes, Settings(sensitivity=sensitivity))
         row(sensitivity, score.precision, score.recall)
 
 
@@ -115,13 +103,13 @@ def show_ablations(takes: dict[str, list[Take]]) -> None:
     heading("Without", *takes, "Mean")
     for name, without in _WITHOUT.items():
         with without():
-            scores = [score_of(group).f1 for group in takes.values()]
+            scores = [scored(group).f1 for group in takes.values()]
         row(name, *scores, f"{np.mean(scores):.3f}")
 
 
 def show_range(seed: int, count: int) -> None:
     heading("Distance (m)", "Median estimate (m)", "Median error")
-    settings = Settings(region={"x_m": (0.15, 6), "y_m": (-4, 4), "z_m": (-2, 2)})  # type: ignore[arg-type]
+    settings = Settings(region=Region(x_m=(0.15, 6), y_m=(-4, 4), z_m=(-2, 2)))
     for distance_m in (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0):
         found_m = []
         for number in range(count):
@@ -150,7 +138,7 @@ def empty_room(seed: int, minutes: int) -> Iterator[int]:
 @click.option("--family", "families", multiple=True, type=click.Choice(list(FAMILIES)), help="Only these.")
 @click.option("--speech", type=click.Path(exists=True, path_type=Path), help="A folder of FLAC or WAV speech to use.")
 def main(table: str, seed: int, count: int, families: tuple[str, ...], speech: Path | None) -> None:
-    clips = sorted(path for path in speech.iterdir() if path.suffix in (".flac", ".wav")) if speech else []
+    clips = speech_clips(speech)
 
     def takes_of(family: str) -> list[Take]:
         return [make_take(family, seed, number, speech=clips) for number in range(count)]

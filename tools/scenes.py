@@ -153,6 +153,10 @@ FAMILIES: dict[str, tuple[str, Callable[[Stage], Scene]]] = {
 }
 
 
+def speech_clips(folder: Path | None) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if path.suffix in (".flac", ".wav")) if folder else []
+
+
 def make_take(family: str, seed: int, number: int, seconds: float = 6.0, speech: Sequence[Path] = ()) -> Take:
     stage = Stage([seed, number, zlib.crc32(family.encode())], seconds, speech)
     scene = FAMILIES[family][1](stage)

@@ -6,13 +6,14 @@ is a hit, and any other reported source is false. A true source may be reported 
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
-from rtloc import Result
+from rtloc import Result, Source
 from rtloc.arrays.mounts import degrees_between
 from rtloc.simulation.truth import Moment
 from tools.scenes import Take
@@ -68,6 +69,21 @@ class Score:
                 self.errors_deg.append(apart[mine, theirs])
         self.ids += map(len, ids.values())
         return self
+
+
+def score_of(takes: Sequence[Take], locate: Callable[[np.ndarray], Sequence[Result]]) -> Score:
+    score = Score()
+    for take in takes:
+        score.add(take, locate(take.samples))
+    return score
+
+
+def bare_result(time_s: float, directions: Mapping[int, ArrayLike]) -> Result:
+    """Another localizer's directions, by id, with just what scoring reads."""
+    unused = dict.fromkeys(["azimuth_deg", "elevation_deg", "confidence", "level_dbfs", "age_s"], 0.0)
+    units = {number: tuple(np.divide(toward, np.linalg.norm(toward))) for number, toward in directions.items()}
+    sources = tuple(Source(id=number, direction=unit, position_m=None, **unused) for number, unit in units.items())
+    return Result(array_id="", seq=0, time_unix_s=0, stream_time_s=time_s, method="", sources=sources)
 
 
 def _at(moments: Sequence[Moment], tick: int, source: int, time_s: float) -> np.ndarray:

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 import pytest
 
-from rtloc import Localizer, Result, Source
+from tests.localizer.support import locate
 from tools.scenes import make_take
-from tools.scoring import Score
+from tools.scoring import bare_result, score_of
 
 LEAST_F1 = {
     "single": 0.98,
@@ -30,29 +30,26 @@ LEAST_F1 = {
 
 
 @cache
-def score_of(family):
-    score = Score()
-    for take in (make_take(family, 100, number, seconds=4) for number in range(2)):
-        score.add(take, Localizer().process(take.samples))
-    return score
+def scored(family):
+    return score_of([make_take(family, 100, number, seconds=4) for number in range(2)], locate)
 
 
 @pytest.mark.parametrize("family", LEAST_F1)
 def test_family(family):
-    score = score_of(family)
+    score = scored(family)
     assert score.f1 >= LEAST_F1[family]
     assert np.mean(score.ids) <= 1.3
 
 
 def test_sources_show_soon_and_confidence_means_something():
-    scores = [score_of(family) for family in [*LEAST_F1, "table"]]
+    scores = [scored(family) for family in [*LEAST_F1, "table"]]
     assert np.median([delay for score in scores for delay in score.delays_s]) <= 0.3
     confidence, hit = np.array([report for score in scores for report in score.reports]).T
     assert hit[confidence < 0.8].mean() + 0.05 < hit[confidence >= 0.8].mean()
 
 
 def test_an_empty_room_has_no_sources():
-    assert not any(result.sources for result in Localizer().process(make_take("empty", 100, 0, seconds=20).samples))
+    assert not any(result.sources for result in locate(make_take("empty", 100, 0, seconds=20).samples))
 
 
 def test_the_scorer_counts_misses_and_phantoms():
@@ -60,11 +57,7 @@ def test_the_scorer_counts_misses_and_phantoms():
     true = take.truth.moments[0].sources[0].direction
 
     def reported(*directions):
-        fields = {"azimuth_deg": 0, "elevation_deg": 0, "confidence": 1, "level_dbfs": 0, "age_s": 0}
-        sources = tuple(Source(id=n, direction=direction, **fields) for n, direction in enumerate(directions))
-        score = Score().add(
-            take, [Result(array_id="", seq=0, time_unix_s=0, stream_time_s=0, method="", sources=sources)]
-        )
+        score = score_of([take], lambda _: [bare_result(0, dict(enumerate(directions)))])
         return score.precision, score.recall
 
     assert reported(true) == (1, 1)

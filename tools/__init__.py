@@ -1,0 +1,1 @@
+"""Benchmarks, experiments and soak tests. Not part of the package."""

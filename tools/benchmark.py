@@ -1,0 +1,228 @@
+"""CPU, accuracy and memory of rtloc's methods and of other localizers, on the same simulated audio in one run.
+
+The audio is three talkers, 15 and 10 degrees apart, in rooms with a T60 of 0.7 s. Everything runs on one thread,
+and start-up is left out. Needs Linux and an otherwise idle machine.
+"""
+
+import os
+import statistics
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any, get_args
+from unittest.mock import patch
+
+import click
+import numpy as np
+import pyroomacoustics
+import soundfile
+from threadpoolctl import threadpool_limits
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+from rtloc import Localizer, Result, Settings
+from rtloc.arrays.grids import far_grid
+from rtloc.arrays.profiles import load_array
+from rtloc.dsp.cells import CellAnalyser
+from rtloc.dsp.health import HealthMonitor
+from rtloc.dsp.sbl import Solver, noise_variances
+from rtloc.dsp.stft import Stft
+from rtloc.methods.base import Method
+from rtloc.plan import make_plan
+from rtloc.settings import MethodName
+from rtloc.simulation import Emitter, Scene, microphones_of, sounds
+from rtloc.tracking.tracker import Tracker
+from tests import literal
+from tools import benchmark_odas
+from tools.costs import command_cost, cpu_s
+from tools.scenes import RATE_HZ, Take, make_take
+from tools.scoring import bare_result, score_of
+from tools.tables import heading, row
+
+_LONG_S, _ROUNDS = 120, 5
+Run = Callable[[np.ndarray], tuple[float, float]]  # from samples to CPU seconds and peak MB
+_STAGES = {
+    "STFT": [(Stft, "feed"), (Stft, "transform")],
+    "Microphone checks": [(HealthMonitor, "check")],
+    "PHAT and cell weights": [(CellAnalyser, "analyse")],
+    "SRP frames into the window": [(Method, "add")],
+    "Solver and peaks": [(Method, "locate")],
+    "Testing peaks for new sources": [(Tracker, "consider")],
+    "Following known sources": [(Tracker, "follow"), (Tracker, "conclude")],
+}
+
+
+def locate_command(method: str, samples: np.ndarray) -> tuple[float, float]:
+    with tempfile.NamedTemporaryFile(suffix=".wav") as file:
+        soundfile.write(file.name, samples, RATE_HZ, "PCM_24")
+        return command_cost(
+            [sys.executable, "-m", "rtloc", "locate", file.name, "--format=jsonl", f"--method={method}"],
+            Path(sys.path[0]),
+        )
+
+
+def show_programs(takes: list[Take], odas: Path | None) -> None:
+    """Whole programs on a long file, less the same on a short one. They take turns, to share any slow spell."""
+    runs: dict[str, Run] = {f"rtloc locate, {name}": partial(locate_command, name) for name in get_args(MethodName)}
+    f1s = [score_of(takes, partial(_locate, Settings(method=name))).f1 for name in get_args(MethodName)]
+    if odas:
+        runs["ODAS, the best of its tunings"] = lambda samples: benchmark_odas.run(odas, samples)[1:]
+        tunings = [partial(benchmark_odas.tracks, odas, tuning) for tuning in range(len(benchmark_odas.TUNINGS))]
+        f1s.append(max(score_of(takes, tracks).f1 for tracks in tunings))
+    long = np.resize(np.concatenate([take.samples for take in takes]), ((_LONG_S + 1) * RATE_HZ, 16))
+    costs, peaks_mb = defaultdict(list), {}
+    for _ in range(_ROUNDS):
+        for name, run in runs.items():
+            (short_s, _), (long_s, peaks_mb[name]) = run(long[:RATE_HZ]), run(long)
+            costs[name].append((long_s - short_s) / _LONG_S)
+    for name, f1 in zip(runs, f1s, strict=True):
+        row(name, f"{statistics.median(costs[name]):.3f}", f1, f"{peaks_mb[name]:.0f} resident")
+    if odas:
+        ours, *_, theirs = costs.values()
+        ratios = sorted(np.divide(ours, theirs))
+        row("The default against ODAS", f"{np.median(ratios):.2f} times ({ratios[0]:.2f} to {ratios[-1]:.2f})", "", "")
+
+
+def _locate(settings: Settings, samples: np.ndarray) -> list[Result]:
+    return Localizer(settings).process(samples)
+
+
+def show_pyroomacoustics(takes: list[Take], algorithm: str) -> None:
+    """Told the count, on every fourth bin. Accuracy is for one result a second, and CPU is scaled to ten."""
+    plan = make_plan(Settings(), RATE_HZ)
+    x, y, z = far_grid(plan.aperture, 1.0).places[:, :3].T
+    positions = load_array("uma16").positions_m.T
+    grid = {"azimuth": np.arctan2(y, x), "colatitude": np.arccos(z)}
+    finder = pyroomacoustics.doa.algorithms[algorithm](positions, RATE_HZ, 1024, num_src=3, dim=3, **grid)
+    finder.grid = pyroomacoustics.doa.GridSphere(spherical_points=np.array(list(grid.values())))
+    finder.mode_vec = pyroomacoustics.doa.ModeVector(positions, RATE_HZ, 1024, 343, finder.grid)
+
+    def at(samples: np.ndarray, time_s: float) -> Result:
+        spectra = literal.stft(samples[round((time_s - 0.7) * RATE_HZ) : round(time_s * RATE_HZ)]).transpose(1, 0, 2)
+        finder.locate_sources(spectra, freq_bins=np.arange(7, 167, 4))
+        return bare_result(
+            time_s, dict(enumerate(finder.grid.cartesian[:, finder.src_idx].T @ plan.aperture.to_world.T))
+        )
+
+    def locate(samples: np.ndarray) -> list[Result]:
+        return [bare_result(0, {}), *(at(samples, time_s) for time_s in np.arange(0.7, len(samples) / RATE_HZ))]
+
+    tracemalloc.start()
+    at(takes[0].samples, 1)
+    allocated_mb = tracemalloc.get_traced_memory()[1] / 2**20
+    tracemalloc.stop()
+    cost = 10 * cpu_s(lambda: at(takes[0].samples, 1))
+    row(
+        f"pyroomacoustics {algorithm}, told the count",
+        f"{cost:.1f}",
+        score_of(takes, locate).f1,
+        f"{allocated_mb:.0f} allocated",
+    )
+
+
+def show_literal(take: Take) -> None:
+    """One iteration on four bins is measured, and scaled to 160 bins and one iteration for each of ten results."""
+    bins, microphones = range(80, 84), load_array("uma16").positions_m
+    spectra, grids = (
+        literal.stft(take.samples[: round(0.7 * RATE_HZ)]),
+        (literal.hemisphere(10, 15), literal.hemisphere(2, 2)),
+    )
+    both = [
+        literal.srp_maps_and_dictionary(spectra[k], 2 * np.pi * k * RATE_HZ / 1024 / 343, *grids, microphones)
+        for k in bins
+    ]
+    maps, dictionaries = zip(*both, strict=True)
+    each_s = cpu_s(lambda: literal.update(np.full(8281, 1e-5), maps, dictionaries, [1.0] * len(bins))) / len(bins)
+    row(
+        "The literal equations, scaled up from 4 bins",
+        f"{each_s * 1600:.0f}",
+        "",
+        f"{160 * dictionaries[0].nbytes / 2**20:.0f} of dictionaries",
+    )
+
+
+def show_stages(samples: np.ndarray, quiet: np.ndarray) -> None:
+    columns = []
+    for audio in (samples, quiet):
+        localizer, spent = Localizer(), dict.fromkeys(_STAGES, 0.0)
+
+        def timed(stage: str, function: Callable[..., Any], spent: dict[str, float] = spent) -> Callable[..., Any]:
+            def wrapper(*arguments: Any) -> Any:
+                start = time.perf_counter()
+                result = function(*arguments)
+                spent[stage] += time.perf_counter() - start
+                return result
+
+            return wrapper
+
+        with ExitStack() as stack:
+            for stage, parts in _STAGES.items():
+                for owner, name in parts:
+                    stack.enter_context(patch.object(owner, name, timed(stage, getattr(owner, name))))
+            whole_s = cpu_s(partial(localizer.process, audio), 1)
+        columns.append([f"{1000 * s * RATE_HZ / len(audio):.1f}" for s in (*spent.values(), whole_s)])
+    heading("Stage", "Three talkers (ms for each second)", "Quiet room")
+    for cells in zip([*_STAGES, "All of `Localizer.process`"], *columns, strict=True):
+        row(*cells)
+
+
+def show_solver(samples: np.ndarray) -> None:
+    localizer = Localizer()
+    localizer.process(samples)
+    method, plan = localizer._method, localizer._plan
+    solver, moments = Solver(method.dictionary, plan.bands.groups), method.window.moments(1.0)
+    noise = noise_variances(moments, 0.05)
+    each_s = cpu_s(lambda: [solver.iterate(method.values.copy(), moments, noise) for _ in range(500)]) / 500
+    bands, side = len(plan.bands.wavenumbers), int(np.sqrt(len(plan.grid.places) * 4 / np.pi)) + 2
+    # An inverse is half a product, and so is the symmetric one. Each of three transforms goes along x, then along y.
+    useful = 2 * bands * (2 * method.dictionary.size**3 + 3 * (side * side * 14 + side * 7 * 7 * 4))
+    square = np.ones((1024, 1024), np.float32)
+    peak = 2 * 1024**3 / cpu_s(lambda: square @ square, 9)
+    click.echo(
+        f"\nOne iteration takes {1e6 * each_s:.0f} microseconds for {bands} bands: {useful / each_s / 1e9:.0f} GFLOP/s, "
+        f"{useful / each_s / peak:.0%} of the core's {peak / 1e9:.0f} GFLOP/s in a large float32 matrix product."
+    )
+
+
+def show_general_path() -> None:
+    turn, random = np.arange(8) * np.pi / 4, np.random.default_rng(0)
+    shapes = {
+        "8 in a ring, 12 cm across": 0.06 * np.c_[np.cos(turn), np.sin(turn), 0 * turn],
+        "16 scattered over 20 cm square": random.uniform(-0.1, 0.1, (16, 3)) * [1, 1, 0],
+        "8 scattered through a 14 cm cube": random.uniform(-0.07, 0.07, (8, 3)),
+    }
+    heading("Microphones", "CPU seconds for each second, three talkers")
+    with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, XDG_CACHE_HOME=folder):
+        for name, positions in shapes.items():
+            (path := Path(folder, "array.toml")).write_text(f"positions_m = {positions.tolist()}")
+            settings = Settings(array=str(path))
+            talkers = [Emitter(sounds.voice(6, n), 50 * n, 30) for n in range(3)]
+            samples = Scene(talkers, microphones_m=microphones_of(settings)).render()
+            row(name, cpu_s(partial(Localizer(settings).process, samples)) / 6)
+
+
+@click.command(help=__doc__)
+@click.option("--odas", type=click.Path(exists=True, dir_okay=False, path_type=Path), help="ODAS's `odaslive`.")
+@click.option("--count", default=4, show_default=True, help="Scenes of 6 s for each spacing.")
+def main(odas: Path | None, count: int) -> None:
+    takes = [make_take(family, 0, number) for family in ("close15", "close10") for number in range(count)]
+    joined = np.concatenate([take.samples for take in takes])
+    with threadpool_limits(1):
+        heading("Localizer", "CPU seconds for each second", "F1", "Peak memory (MB)")
+        show_programs(takes, odas)
+        for algorithm in ("SRP", "NormMUSIC"):
+            show_pyroomacoustics(takes, algorithm)
+        show_literal(takes[0])
+        show_stages(joined, make_take("empty", 0, 0, seconds=30).samples)
+        show_solver(takes[0].samples)
+        show_general_path()
+
+
+if __name__ == "__main__":
+    main()
