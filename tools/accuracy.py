@@ -79,7 +79,8 @@ def scored(takes: list[Take], settings: Settings | None = None) -> Score:
 
 def show_families(takes_of: Callable[[str], list[Take]], families: list[str]) -> None:
     heading("Scene", "F1", "Precision", "Recall", "Error (degrees)", "Ids per source")
-    reports, delays_s = [], []
+    reports: list[tuple[float, bool]] = []
+    delays_s: list[float] = []
     for family in families:
         score = scored(takes_of(family))
         reports, delays_s = reports + score.reports, delays_s + score.delays_s

@@ -47,7 +47,7 @@ from tools.tables import heading, row
 
 _LONG_S, _ROUNDS = 120, 5
 Run = Callable[[np.ndarray], tuple[float, float]]  # from samples to CPU seconds and peak MB
-_STAGES = {
+_STAGES: dict[str, list[tuple[type, str]]] = {
     "STFT": [(Stft, "feed"), (Stft, "transform")],
     "Microphone checks": [(HealthMonitor, "check")],
     "PHAT and cell weights": [(CellAnalyser, "analyse")],
@@ -185,7 +185,7 @@ def show_solver(samples: np.ndarray) -> None:
     square = np.ones((1024, 1024), np.float32)
     peak = 2 * 1024**3 / cpu_s(lambda: square @ square, 9)
     click.echo(
-        f"\nOne iteration takes {1e6 * each_s:.0f} microseconds for {bands} bands: {useful / each_s / 1e9:.0f} GFLOP/s, "
+        f"\nOne iteration takes {1e6 * each_s:.0f} µs for {bands} bands: {useful / each_s / 1e9:.0f} GFLOP/s, "
         f"{useful / each_s / peak:.0%} of the core's {peak / 1e9:.0f} GFLOP/s in a large float32 matrix product."
     )
 

@@ -18,7 +18,7 @@ HALF_WEIGHT = 1.0  # a band that holds one clean onset counts half as much as a 
 class Method(ABC):
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self.active_level = 1e-3 if plan.paper else 0.9
+        self.active_level = 1e-3 if plan.paper else 2.0
         self.dictionary = self.make_dictionary()
         self.finder = PeakFinder(plan.grid)
         self.values = np.zeros(len(plan.grid.places), np.float32)  # the newest map

@@ -20,7 +20,8 @@ SENSITIVITY_RANGE = 16.0  # by which both fall from sensitivity 0 to 1
 # A source and its first reflections interfere, which scatters some of its cells over the places around it.
 SCATTER_SHARE, SCATTER_BEAMS = 0.04, 1.2  # of its support, over this many widths of the narrowest beam
 NEAREST = math.radians(5)  # to a known source, or to where it has just been
-MOST_TRACKS, MOST_CANDIDATES = 10, 4
+MOST_TRACKS, MOST_CANDIDATES = 10, 3
+WEAKEST_PEAK = 0.005  # of all peaks together; weaker ones are not worth the test
 COMMON_LOSS = 0.3  # in log-odds for each cell: what about one degree of error costs a broadband sound
 
 
@@ -34,7 +35,8 @@ class Births:
     def among(self, peaks: Peaks, known: list[Track], now_s: float) -> list[Track]:
         """The best is taken first, and is a rival of the rest."""
         evidence, tracks = self._evidence, list(known)
-        places = peaks.places[self._are_free(peaks.places, tracks)][:MOST_CANDIDATES]
+        places = peaks.places[peaks.strengths > WEAKEST_PEAK * peaks.strengths.sum()]
+        places = places[self._are_free(places, tracks)][:MOST_CANDIDATES]
         if not len(places):
             return []
         hearing = evidence.hear(self._plan.settle(places), evidence.frames)

@@ -16,7 +16,7 @@ MOST_PAIRS = 256
 MOST_RANK = 96
 KEPT_ENERGY = 0.999
 MOST_BYTES = 600e6
-VISITS = 6  # a place with little power is updated once in this many iterations
+VISITS = 8  # a place with little power is updated once in this many iterations
 
 
 class TableDictionary(Dictionary):
@@ -42,7 +42,8 @@ class TableDictionary(Dictionary):
         if gamma is not None:
             self._turn = (self._turn + 1) % VISITS
             self._active = np.flatnonzero((gamma > self._active_level * gamma.mean()) | (self._turns == self._turn))
-            if len(self._active) > len(gamma) / 2:  # then picking them out costs more than it saves
+            # A flat map has no active set yet; and picking out most of the places costs more than it saves.
+            if gamma.max() <= self._active_level * gamma.mean() or len(self._active) > len(gamma) / 2:
                 self._active = slice(None)
         self._columns = self._table[self._active].reshape(-1, *self._table.shape[2:]).transpose(1, 0, 2)
 
