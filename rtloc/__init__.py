@@ -10,13 +10,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rtloc.errors import InputError, RtlocError
     from rtloc.localizer import Localizer
-    from rtloc.messages import Result, Source, Status
+    from rtloc.messages import Channel, Maps, Result, Source, Status
     from rtloc.settings import Region, Sector, Settings
     from rtloc.stream.subscriber import Subscription, subscribe
 
 __all__ = [
+    "Channel",
     "InputError",
     "Localizer",
+    "Maps",
     "Region",
     "Result",
     "RtlocError",
@@ -29,8 +31,10 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Channel": "messages",
     "InputError": "errors",
     "Localizer": "localizer",
+    "Maps": "messages",
     "Region": "settings",
     "Result": "messages",
     "RtlocError": "errors",

@@ -29,8 +29,8 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     azimuth_deg: Annotated[float, _within(-180, 180, "atan2(y, x): it grows to the left.")]
     elevation_deg: Annotated[float, _within(-90, 90, "asin(z): it grows upward.")]
     direction: Annotated[Vector, Meta(description="The unit vector [x, y, z] toward the source.")]
-    confidence: Annotated[float, _within(0, 1, "From 0 to 1: higher values are right more often.")]
-    level_dbfs: Annotated[float, Meta(description="This source's own level at the microphones.")]
+    confidence: Annotated[float, _within(0, 1, "About the chance that a source is within 5 degrees.")]
+    level_dbfs: Annotated[float, Meta(description="Of this source's direct sound at the array, in the band.")]
     age_s: Annotated[float, Meta(description="How long this id has existed.")]
     position_m: Annotated[Vector | None, Meta(description="[x, y, z] from the array; only with a region set.")] = None
 
@@ -74,17 +74,22 @@ class Maps(Message, frozen=True, kw_only=True, tag="map"):
 class Status(Message, frozen=True, kw_only=True, tag="status"):
     """How the daemon is doing. The counters run from its start."""
 
-    state: State
-    reason: str = ""  # why it is not running, or what is wrong though it is; the words before a colon are fixed
-    device: str = ""  # the input or recording in use
-    mount: str = "upright"
-    dropped_samples: int = 0  # of each channel, lost to an overflow or to overload
-    overflows: int = 0  # times that the driver lost audio
-    gaps: int = 0  # breaks in the audio, from any cause
-    gap_s: float = 0.0  # their total length, the device's absences included
-    restarts: int = 0  # times that the process replaced itself to get free of a wedged driver
-    load: float = 0.0  # the share of the time in which the worker is busy
-    effort: float = 1.0  # under 1 while solver work is being shed
-    latency_s: float = 0.0  # from capture to publication: the worst of the last half second
-    recording: Literal["off", "on", "failed"] = "off"
-    channels: tuple[Channel, ...] = ()  # empty unless running
+    state: Annotated[State, Meta(description="Results come only while it is running.")]
+    reason: Annotated[
+        str,
+        Meta(description="Why it is not running, or what is wrong. The words before a colon are fixed."),
+    ] = ""
+    device: Annotated[str, Meta(description="The input or recording in use.")] = ""
+    mount: Annotated[str, Meta(description="How the board sits: upright, flat or ceiling.")] = "upright"
+    dropped_samples: Annotated[int, Meta(description="Of each channel, lost to an overflow or to overload.")] = 0
+    overflows: Annotated[int, Meta(description="Times that the driver lost audio.")] = 0
+    gaps: Annotated[int, Meta(description="Breaks in the audio, from any cause.")] = 0
+    gap_s: Annotated[float, Meta(description="Their total length, the device's absences included.")] = 0.0
+    restarts: Annotated[int, Meta(description="Times that it replaced its process to escape a wedged driver.")] = 0
+    load: Annotated[float, Meta(description="The share of the time in which the worker is busy.")] = 0.0
+    effort: Annotated[float, Meta(description="Under 1 while solver work is being shed.")] = 1.0
+    latency_s: Annotated[float, Meta(description="From capture to publication: the worst of the last 0.5 s.")] = 0.0
+    recording: Annotated[Literal["off", "on", "failed"], Meta(description="Whether the audio is being recorded.")] = (
+        "off"
+    )
+    channels: Annotated[tuple[Channel, ...], Meta(description="Each microphone; empty unless running.")] = ()

@@ -89,7 +89,7 @@ def show_families(takes_of: Callable[[str], list[Take]], families: list[str]) ->
     click.echo(f"\nA new source shows after {np.median(delays_s):.1f} s (median, in steps of 0.1 s).")
     heading("Confidence", "Reports", "Within 5 degrees of a true source")
     for low, high in [(0, 0.5), (0.5, 0.7), (0.7, 0.9), (0.9, 0.97), (0.97, 1.01)]:
-        hits = [hit for confidence, hit in reports if low <= confidence < high]
+        hits = [float(hit) for confidence, hit in reports if low <= confidence < high]
         row(f"{low:g} to {min(high, 1):g}", len(hits), f"{np.mean(hits or [np.nan]):.0%}")
 
 

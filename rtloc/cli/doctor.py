@@ -33,10 +33,10 @@ def command(guided: bool, config_path: Path | None, localizer_flags: dict[str, A
 
         from rtloc.config import load_config
         from rtloc.daemon.checkup import check
-        from rtloc.daemon.plan import Plan
+        from rtloc.daemon.plan import RunPlan
 
         config = load_config(config_path, {"localizer": localizer_flags, "daemon": daemon_flags})
-        plan = Plan.checked(config.localizer, replace(config.daemon, record=None), None)
+        plan = RunPlan.checked(config.localizer, replace(config.daemon, record=None), None)
         failed = []
         for finding in check(plan, process.stop, _ask if guided else None):
             _show(finding)

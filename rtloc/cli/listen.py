@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import click
 
 from rtloc.cli.output import JsonLines, format_option, make_printer
-from rtloc.cli.subscribing import key_option, stop_on_sigterm
+from rtloc.cli.subscribing import key_option
 from rtloc.errors import InputError, RtlocError
 
 
@@ -46,7 +46,6 @@ def command(
         raise InputError("only doa messages make a table or CSV; add --format jsonl")
     if timeout_s is not None and not timeout_s > 0:
         raise InputError(f"--timeout must be above 0, not {timeout_s:g}")
-    stop_on_sigterm()
     with Receiver(endpoints, topics, newest=newest, keys=keys) as receiver, ExitStack() as screen:
         live = output_format == "table" and count is None and sys.stdout.isatty()
         if live:

@@ -18,11 +18,6 @@ key_option = click.option(
 )
 
 
-def stop_on_sigterm() -> None:
-    """Let a service manager stop the command as Ctrl-C does: tidily, and with status 0."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-
-
 def run_until_stopped(work: Coroutine[None, None, None]) -> None:
     import asyncio
 

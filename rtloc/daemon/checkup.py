@@ -17,7 +17,7 @@ from rtloc.audio.faults import DeviceFault
 from rtloc.audio.ring import Chunk
 from rtloc.daemon import orientation
 from rtloc.daemon.governor import AT_EASE
-from rtloc.daemon.plan import Plan
+from rtloc.daemon.plan import RunPlan
 from rtloc.localizer import Localizer
 from rtloc.messages import Channel
 from rtloc.settings import Settings
@@ -34,7 +34,7 @@ class Finding(NamedTuple):
     fix: str = ""  # empty if all is well
 
 
-def check(plan: Plan, stop: threading.Event, ask: Callable[[str], None] | None) -> Iterator[Finding]:
+def check(plan: RunPlan, stop: threading.Event, ask: Callable[[str], None] | None) -> Iterator[Finding]:
     """`ask` names a place, and returns once the user makes a sound there; without it the orientation is not checked."""
     assert isinstance(plan.input, Wanted)
     localizer = plan.localizer()  # first, since it refuses bad settings
@@ -51,7 +51,7 @@ def check(plan: Plan, stop: threading.Event, ask: Callable[[str], None] | None) 
     yield _check_speed(plan, localizer)
 
 
-def _check_board(plan: Plan, live: AttendedInput, ask: Callable[[str], None] | None) -> Iterator[Finding]:
+def _check_board(plan: RunPlan, live: AttendedInput, ask: Callable[[str], None] | None) -> Iterator[Finding]:
     yield Finding("device", f"{live.name}: {live.ring.channels} channels at {live.ring.sample_rate_hz} Hz")
     try:
         chunks = list(live.chunks(LISTEN_S))
@@ -70,7 +70,7 @@ def _judge_flow(chunks: list[Chunk]) -> Finding:
     return Finding("audio", f"{LISTEN_S:g} s without a gap")
 
 
-def _judge_channels(plan: Plan, samples: np.ndarray) -> Finding:
+def _judge_channels(plan: RunPlan, samples: np.ndarray) -> Finding:
     if not samples.any():
         fix = "unmute the input (alsamixer), and check that --device names the board and not a sound server"
         if sys.platform != "linux":
@@ -96,7 +96,7 @@ def _level_rows(channels: tuple[Channel, ...]) -> list[str]:
     return [" ".join(cells[first : first + 4]).rstrip() for first in range(0, len(cells), 4)]
 
 
-def _check_orientation(plan: Plan, live: AttendedInput, ask: Callable[[str], None]) -> Finding:
+def _check_orientation(plan: RunPlan, live: AttendedInput, ask: Callable[[str], None]) -> Finding:
     directions = []
     try:
         for place in orientation.guide_for(plan.mount).places:
@@ -120,7 +120,7 @@ def _check_orientation(plan: Plan, live: AttendedInput, ask: Callable[[str], Non
     return Finding("direction", f"the directions come out {faults}", fix)
 
 
-def _probe(plan: Plan) -> Localizer:
+def _probe(plan: RunPlan) -> Localizer:
     """A localizer of the same microphones, with no setting that turns, hides or slows anything."""
     given = plan.settings
     settings = Settings(
@@ -129,7 +129,7 @@ def _probe(plan: Plan) -> Localizer:
     return Localizer(settings, sample_rate_hz=plan.sample_rate_hz)
 
 
-def _check_speed(plan: Plan, localizer: Localizer) -> Finding:
+def _check_speed(plan: RunPlan, localizer: Localizer) -> Finding:
     """Timed on three talkers, since silence costs next to nothing."""
     rate = plan.sample_rate_hz
     directions = direction_of([30, 150, 270], 55)

@@ -6,14 +6,14 @@ from msgspec.structs import asdict, replace
 
 from rtloc.daemon.history import Tally
 from rtloc.daemon.pipeline import Pipeline
-from rtloc.daemon.plan import Plan
+from rtloc.daemon.plan import RunPlan
 from rtloc.messages import State, Status
 
 STUCK_S = 5.0  # in one step of the worker
 _RECENTLY_S = 3.0
 
 
-def plain_status(plan: Plan, tally: Tally, state: State, reason: str) -> Status:
+def plain_status(plan: RunPlan, tally: Tally, state: State, reason: str) -> Status:
     """The outlet numbers it."""
     return Status(
         array_id=plan.array_id,
@@ -26,7 +26,7 @@ def plain_status(plan: Plan, tally: Tally, state: State, reason: str) -> Status:
     )
 
 
-def status_of(pipeline: Pipeline, plan: Plan, tally: Tally, remark: str) -> Status:
+def status_of(pipeline: Pipeline, plan: RunPlan, tally: Tally, remark: str) -> Status:
     """`remark` joins whatever else is wrong with a running daemon."""
     source, worker, recorder = pipeline.source, pipeline.worker, pipeline.recorder
     if problem := source.problem:

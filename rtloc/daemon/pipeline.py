@@ -12,7 +12,7 @@ from rtloc.audio.replay import Playback, Replay
 from rtloc.audio.source import AudioSource
 from rtloc.daemon.history import History
 from rtloc.daemon.outlet import Outlet
-from rtloc.daemon.plan import Plan, block_frames
+from rtloc.daemon.plan import RunPlan, block_frames
 from rtloc.daemon.worker import Worker
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _LAST_WRITES_DEADLINE_S = 60.0
 
 class Pipeline:
     def __init__(
-        self, plan: Plan, localizer: "Localizer", outlet: Outlet, history: History, changed: Callable[[], None]
+        self, plan: RunPlan, localizer: "Localizer", outlet: Outlet, history: History, changed: Callable[[], None]
     ) -> None:
         self._plan, self._changed = plan, changed
         self._block_frames = block_frames(localizer, plan.sample_rate_hz)
@@ -49,13 +49,13 @@ class Pipeline:
             if task:
                 task.raise_if_failed()
 
-    def can_follow(self, plan: Plan, localizer: "Localizer") -> bool:
+    def can_follow(self, plan: RunPlan, localizer: "Localizer") -> bool:
         """Whether the source can stay as it is under a new plan."""
         return isinstance(plan.input, Playback) or (
             plan.input == self._plan.input and block_frames(localizer, plan.sample_rate_hz) == self._block_frames
         )
 
-    def follow(self, plan: Plan, localizer: "Localizer") -> None:
+    def follow(self, plan: RunPlan, localizer: "Localizer") -> None:
         """Change what the plan changes, and leave the rest running. A recording that had failed starts again."""
         before, self._plan = self._plan, plan
         if not plan.localizes_like(before):
@@ -92,5 +92,5 @@ class Pipeline:
             self.recorder.join(max(0.0, timeout_s))
 
 
-def _recording_of(plan: Plan) -> tuple:
+def _recording_of(plan: RunPlan) -> tuple:
     return plan.daemon.record, plan.daemon.record_limit_mb, plan.daemon.record_file_s, plan.array_id

@@ -25,14 +25,14 @@ _LONGEST_BLOCK_S = 0.05  # five make a driver's buffer, which for 16 channels st
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunPlan:
     settings: Settings
     daemon: DaemonSettings
     array: Array
     input: Wanted | Playback
 
     @classmethod
-    def checked(cls, settings: Settings, daemon: DaemonSettings, playback: Playback | None) -> "Plan":
+    def checked(cls, settings: Settings, daemon: DaemonSettings, playback: Playback | None) -> "RunPlan":
         """Raises for every mistake that shows without building the localizer, which can take long."""
         array = load_array(settings.array)
         if playback:
@@ -54,7 +54,7 @@ class Plan:
     def sample_rate_hz(self) -> int:
         return (self.input.recording if isinstance(self.input, Playback) else self.input).sample_rate_hz
 
-    def localizes_like(self, other: "Plan") -> bool:
+    def localizes_like(self, other: "RunPlan") -> bool:
         """The geometry file may have changed under its name."""
         ours, theirs = self.array, other.array
         return (
@@ -79,11 +79,11 @@ def block_frames(localizer: "Localizer", sample_rate_hz: int) -> int:
 class Preparation(Task):
     """Builds a localizer aside, since the first compilation takes long and the daemon must answer meanwhile."""
 
-    plan: Plan
+    plan: RunPlan
     localizer: "Localizer"
     compiled = False  # rather than loaded from the cache
 
-    def __init__(self, make_plan: Callable[[], Plan], changed: Callable[[], None]) -> None:
+    def __init__(self, make_plan: Callable[[], RunPlan], changed: Callable[[], None]) -> None:
         super().__init__("preparation", changed)
         self._make_plan = make_plan
 

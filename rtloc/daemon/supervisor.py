@@ -15,7 +15,7 @@ from rtloc.daemon.history import History
 from rtloc.daemon.notify import notify
 from rtloc.daemon.outlet import Outlet, OutletLost
 from rtloc.daemon.pipeline import Pipeline
-from rtloc.daemon.plan import Plan, Preparation
+from rtloc.daemon.plan import Preparation, RunPlan
 from rtloc.daemon.process import Process
 from rtloc.daemon.reporter import Reporter
 from rtloc.daemon.settings import DaemonSettings
@@ -59,7 +59,7 @@ class Supervisor:
         self._process, self._load, self._playback = process, load, playback
         if process.handover:
             handover = msgspec.json.decode(process.handover, type=_Handover)
-            self._plan, self._history = Plan.checked(handover.settings, handover.daemon, playback), handover.history
+            self._plan, self._history = RunPlan.checked(handover.settings, handover.daemon, playback), handover.history
             publishing = msgspec.structs.replace(handover.daemon, bind=handover.endpoints)
         else:
             self._plan, self._history = self._read_plan(), History()
@@ -88,8 +88,8 @@ class Supervisor:
         else:
             self._shut_down("the replay ended")
 
-    def _read_plan(self) -> Plan:
-        return Plan.checked(*self._load(), self._playback)
+    def _read_plan(self) -> RunPlan:
+        return RunPlan.checked(*self._load(), self._playback)
 
     def _status(self, state: State, reason: str) -> Status:
         return health.plain_status(self._plan, self._history.tally, state, reason)

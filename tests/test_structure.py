@@ -1,0 +1,32 @@
+"""The layers of docs/architecture.md are those of the code, and the docs' links lead somewhere."""
+
+import ast
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def test_imports_point_one_way():
+    table = (ROOT / "docs/architecture.md").read_text().split("| In `rtloc/` |")[1].split("\n\n")[0]
+    rows = [re.findall(r"`(\w+)", line.split("|")[1]) for line in table.splitlines()[2:]]
+    depth = {name: number for number, names in enumerate(rows) for name in names}
+    wrong = set()
+    for path in (ROOT / "rtloc").rglob("*.py"):
+        own = path.relative_to(ROOT / "rtloc").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("rtloc.") and not own.startswith("__"):
+                other = node.module.split(".")[1]
+                if other != own and depth[other] <= depth[own]:
+                    wrong.add((own, other))
+    assert not wrong
+
+
+def test_links_in_the_docs():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], (page, anchor)
