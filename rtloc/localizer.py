@@ -43,16 +43,17 @@ class Localizer:
             self._reset()
         self.effort = 1.0  # lower it toward 0 to save solver work, at the price of finding new sources later
 
-    def _reset(self) -> None:
+    def _reset(self, forgetting: bool = True) -> None:
         plan, count = self._plan, len(self._columns)
         self._stft = Stft(plan.bands, count, plan.frames_per_step)
         self._health = HealthMonitor(plan.aperture.positions_m, plan.bands, plan.masked, plan.step_s, not plan.paper)
-        self._analyser = CellAnalyser(plan.frames_per_step, len(plan.bands.bin_index), count, plan.bands.hop_s)
-        self._tracker = PeakLabeller(plan) if plan.paper else Tracker(plan)
+        self._analyser = CellAnalyser(plan.bands, plan.frames_per_step, count)
+        self._tracker = PeakLabeller(plan, forgetting) if plan.paper else Tracker(plan)
         self._vigil = Vigil(plan)
         self._method.reset()
         self._use(self._health.working)
         self._position = self._steps = self._seq = 0
+        self._ended = False  # by `process_whole`
 
     @property
     def frames_until_result(self) -> int:
@@ -65,6 +66,8 @@ class Localizer:
 
         Full scale is 1 for floats and the type's range for integers. `time_unix_s` counts from the first sample.
         """
+        if self._ended:
+            self._reset()
         results = []
         with one_blas_thread():
             for cells in self._steps_of(samples):
@@ -75,7 +78,7 @@ class Localizer:
 
     def process_whole(self, blocks: Iterable[np.ndarray]) -> Result:
         """One result for all the audio in `blocks`, taken as a recording of its own; `maps` then shows all of it."""
-        self._reset()
+        self._reset(forgetting=False)
         summary, whole = Summary(self._plan), self._method.make_window(None)
         with one_blas_thread():
             for cells in self._steps_to_the_end(blocks):
@@ -85,7 +88,7 @@ class Localizer:
                 else:
                     self._locate(cells)
                     summary.add(self._tracker.sightings())
-            self._method.window = whole
+            self._method.window, self._ended = whole, True
             peaks = self._method.locate(math.inf)
         if self._plan.paper:
             self._tracker.consider(peaks)
@@ -200,7 +203,7 @@ class Localizer:
         aperture = self._plan.aperture
         x, y, z = (aperture.to_world @ seen.place[:3]).tolist()
         azimuth_deg = round(math.degrees(math.atan2(y, x)), 2)
-        position = aperture.positions_of(seen.place).round(3).tolist() if self.settings.region else None
+        position = self._plan.position_of(seen.place)
         return Source(
             id=seen.id,
             azimuth_deg=180.0 if azimuth_deg == -180 else azimuth_deg + 0.0,
@@ -209,7 +212,7 @@ class Localizer:
             confidence=round(float(seen.confidence), 3),
             level_dbfs=_dbfs(seen.power),
             age_s=round(seen.age_s, 3),
-            position_m=tuple(position) if position else None,
+            position_m=None if position is None else tuple((position.round(3) + 0.0).tolist()),
         )
 
 

@@ -1,5 +1,6 @@
 """From settings and a sample rate to the sizes, grids and frames that the stages work with."""
 
+import math
 import os
 from dataclasses import dataclass
 
@@ -20,6 +21,7 @@ from rtloc.tables import convert
 PAPER_FRAME_S = 1024 / 48000
 LONGEST_STEP_S = 0.1
 MOST_BANDS = 64
+REGION_SLACK = math.radians(4)  # a source may seem this far outside a region that it is in
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,20 +52,26 @@ class Plan:
         return max(round(self.settings.window_s / self.step_s), 1)
 
     def settle(self, places: np.ndarray) -> np.ndarray:
-        """The nearest places that can be reported: unit directions, no nearer than the array is wide, in the region."""
+        """The nearest possible places: unit directions, and no nearer than the array is wide."""
         nearness = np.minimum(np.maximum(places[..., 3:], 0), 1 / self.aperture.diameter_m)
-        places = np.concatenate([self.aperture.complete(places[..., :3]), nearness], -1)
-        if self.settings.region:
-            low, high = box_of(self.settings.region)
-            # First along the line of sight, since direction is known far better than range.
-            rays = places[..., :3] @ self.aperture.to_world.T + 1e-12
-            ends = np.stack([low - self.aperture.centre_m, high - self.aperture.centre_m])[:, *[None] * (rays.ndim - 1)]
-            enters, leaves = (ends / rays).min(0).max(-1, keepdims=True), (ends / rays).max(0).min(-1, keepdims=True)
-            places[..., 3:] = 1 / np.maximum(np.clip(1 / (nearness + 1e-9), enters, leaves), 1e-3)
-            places = self.aperture.places_at(np.clip(self.aperture.positions_of(places), low, high))
-        return places
+        return np.concatenate([self.aperture.complete(places[..., :3]), nearness], -1)
+
+    def position_of(self, place: np.ndarray) -> np.ndarray | None:
+        """Where a place lies in the region; or None if there is none, or the place is clearly outside it."""
+        if not self.settings.region:
+            return None
+        low, high = box_of(self.settings.region)
+        # First along the line of sight, since direction is known far better than range.
+        ends = (np.stack([low, high]) - self.aperture.centre_m) / (self.aperture.to_world @ place[:3] + 1e-12)
+        distance_m = max(min(max(1 / (place[3] + 1e-9), ends.min(0).max()), ends.max(0).min()), 1e-3)
+        position = np.clip(self.aperture.positions_of(np.append(place[:3], 1 / distance_m)), low, high)
+        inside = self.aperture.places_at(position)
+        close = math.dist(inside[:3], place[:3]) < REGION_SLACK and abs(inside[3] - place[3]) < 0.5 + inside[3] / 4
+        return position if close else None
 
     def excludes(self, place: np.ndarray) -> bool:
+        if self.settings.region and self.position_of(place) is None:
+            return True
         if not self.settings.exclude:
             return False
         azimuth, elevation = angles_of(self.aperture.to_world @ place[:3])

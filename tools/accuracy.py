@@ -25,7 +25,7 @@ from tools.scenes import FAMILIES, RATE_HZ, Stage, Take, make_take, speech_clips
 from tools.scoring import Score, score_of
 from tools.tables import heading, row
 
-_ABLATED_FAMILIES = ("single", "close10", "noisy", "faulty", "turns", "waved", "claps", "rotor", "alarm")
+_ABLATED_FAMILIES = ("single", "close10", "noisy", "faulty", "turns", "waved", "claps", "fans", "alarm")
 _covering, _add, _solve = Bands.covering, Method.add, SrpSbl.solve
 
 
@@ -58,8 +58,11 @@ _WITHOUT: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "warm start": lambda: patch.object(SrpSbl, "solve", _cold_solve),
     "discount on explained cells": lambda: patch("rtloc.tracking.tracker.EXPLAINED_DISCOUNT", 0.0),
     "tests for reflections": lambda: _both(
-        patch("rtloc.tracking.evidence.ECHO_SHARE", 0.0), patch("rtloc.tracking.births.SCATTER_SHARE", 0.0)
+        patch("rtloc.tracking.evidence.ECHO_SHARE", 0.0),
+        patch("rtloc.tracking.births.SCATTER_SHARE", 0.0),
+        patch("rtloc.tracking.births.ECHO_COHERENCE", 2.0),
     ),
+    "joint fits": lambda: patch("rtloc.tracking.steady.FIRST_FLATNESS", 2.0),
     "pursuit": lambda: patch("rtloc.tracking.tracker.FARTHEST_MOVE", 0.0),
     "held tones": lambda: patch("rtloc.tracking.tones.ONSET_RISE", 1e12),
     "microphone checks": lambda: patch("rtloc.dsp.health._symptoms", lambda samples, *_: np.zeros(len(samples), int)),

@@ -111,6 +111,10 @@ def _fan(stage: Stage) -> Scene:
     return stage.scene([talker, fan], 0.4)
 
 
+def _fans(stage: Stage) -> Scene:
+    return stage.scene([replace(at, signal=sounds.noise(stage.seconds, stage.seed())) for at in stage.row(2, 15)], 0.4)
+
+
 def _wall(stage: Stage) -> Scene:
     talker = Emitter(stage.voice(), stage.between(10, 40), stage.between(-10, 10), stage.between(1.5, 2.5))
     return replace(
@@ -149,6 +153,7 @@ FAMILIES: dict[str, tuple[str, Callable[[Stage], Scene]]] = {
     "rotor": ("a hovering drone", lambda s: s.scene([s.anywhere(sounds.rotor(s.seconds, s.seed()))], 0.4, 15)),
     "alarm": ("a beeper", lambda s: s.scene([s.anywhere(sounds.alarm(s.seconds - 0.3, s.seed()), 0.3)], 0.4, 15)),
     "fan": ("a talker and a steady noise", _fan),
+    "fans": ("two steady noises 15 degrees apart", _fans),
     "empty": ("room noise and mains hum", lambda s: s.scene([], 0.5)),
 }
 

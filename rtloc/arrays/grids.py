@@ -32,6 +32,11 @@ class Grid:
     def distance(self, first: np.ndarray, second: np.ndarray) -> float:
         return math.hypot(*((first - second) * self.scale).tolist())
 
+    def distances(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """From each row of places to each of the other."""
+        offsets = (first[:, None] - second) * self.scale
+        return np.sqrt(np.einsum("abi,abi->ab", offsets, offsets))
+
 
 def far_grid(aperture: Aperture, wavelength_m: float) -> Grid:
     """Uniform in the direction cosines that the array hears, at a tenth of its narrowest beam."""
@@ -83,7 +88,8 @@ def near_grid(aperture: Aperture, wavelength_m: float, region: Region) -> Grid:
             f"the region needs {len(places)} grid points, and 1 to {MOST_PLACES} are supported; "
             f"keep it at least {aperture.diameter_m:.2f} m from the array's centre, or make it smaller"
         )
-    return Grid(places, scale, far.separation)
+    # Sound from outside needs places too, or it would be blamed on some place inside.
+    return Grid(np.concatenate([places, far.places]), scale, far.separation)
 
 
 def box_of(region: Region) -> tuple[np.ndarray, np.ndarray]:

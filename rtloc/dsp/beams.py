@@ -49,6 +49,16 @@ class Beamformer:
         waves = abs(np.exp(1j * wavenumbers * positions.T) @ vectors) ** 2 / loaded[:, None]
         mean_match = ((waves * left[:, None]).sum(2) / waves.sum(2)).max(1) / left.sum(1)
         self._true_freedom = np.minimum(1 / mean_match - 1, self.freedom)
+        # Whitening narrows a beam at low frequencies. This is by how much, for a tilt of a wave from straight ahead.
+        ahead, tilts = (
+            vectors.sum(1) / np.sqrt(loaded),
+            (positions - positions.mean(0)).T @ vectors / np.sqrt(loaded)[:, None],
+        )
+        narrowing = (tilts**2).sum((1, 2)) / (ahead**2).sum(1) / (positions.var(0).sum() + 1e-12)
+        self._curving = (
+            np.stack([self._bands.pack(np.maximum(narrowing, 1)), np.ones_like(self._wavenumbers)])
+            * self._wavenumbers**2
+        ).reshape(2, -1)
 
     def chance_of(self, rival_odds: float) -> np.ndarray:
         """For each bin in order, the mean of odds / (odds + rival_odds) in cells that hold only the field."""
@@ -78,11 +88,15 @@ class Beamformer:
 
     def slopes(
         self, steering: Steering, n: int, white: np.ndarray, outputs: np.ndarray, weights: np.ndarray
-    ) -> tuple[np.ndarray, float]:
-        """The slope of the n-th place's weighted log-odds along each microphone's lead, and their curvature."""
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The slope of the n-th place's weighted log-odds along each microphone's lead, and their curvature.
+
+        There are two curvatures: the true one, and the one without whitening's help, which capsules may not live up to.
+        """
         residual, along = np.zeros_like(steering.white[n]), np.empty_like(self._wavenumbers)
         _residual(steering.white[n], white, outputs[n], weights, residual, along)
-        return _slopes(steering.plain[n], steering.lengths[n], self._whitening, self._wavenumbers, residual, along)
+        slopes = _slopes(steering.plain[n], steering.lengths[n], self._whitening, self._wavenumbers, residual)
+        return slopes, self._curving @ along.ravel()
 
 
 @kernel
@@ -183,15 +197,12 @@ def _slopes(
     whitening: np.ndarray,
     wavenumbers: np.ndarray,
     residual: np.ndarray,
-    along: np.ndarray,
-) -> tuple[np.ndarray, float]:
-    """sum_k k Im(conj(a_m) (W residual)_m) / |W a| for each microphone m, and sum_k k^2 along."""
-    slopes, curvature = np.zeros(plain.shape[1]), 0.0
+) -> np.ndarray:
+    """sum_k k Im(conj(a_m) (W residual)_m) / |W a| for each microphone m."""
+    slopes = np.zeros(plain.shape[1])
     for b in range(plain.shape[0]):
-        wavenumber = load(wavenumbers, (b,))
-        scale = wavenumber / load(lengths, (b,))
-        curvature += total(load(along, (b,)) * wavenumber * wavenumber)
+        scale = load(wavenumbers, (b,)) / load(lengths, (b,))
         for m in range(plain.shape[1]):
             re, im = _row_times(whitening, b, m, residual)
             slopes[m] += total((load(plain, (b, m, 0)) * im - load(plain, (b, m, 1)) * re) * scale)
-    return slopes, curvature
+    return slopes

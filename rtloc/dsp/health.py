@@ -53,10 +53,14 @@ class HealthMonitor:
         self._heard_s += step_s
         if not self._repair:
             return False
-        _offsets(self._recent, self._used, sounding, self._offset_db)
         coherence = _coherence(spectra, self._power, self._neighbours, self._lowest, slow, self._cross)
+        # Those that agree with a neighbour are the measure of the rest, even where they are the fewer.
+        trusted = sounding & (coherence > TELLING_COHERENCE)
+        trusted = trusted if trusted.sum() > 2 else sounding
+        _offsets(self._recent, self._used, trusted, self._offset_db)
+        usual = _middle(coherence, trusted)
         coherence[~(before & sounding)[self._neighbours].any(1)] = 1  # with no neighbour left, it cannot be judged
-        symptoms = _symptoms(samples, self._offset_db, coherence, sounding)
+        symptoms = _symptoms(samples, self._offset_db, coherence, usual, sounding)
         if symptoms.any() or not before.all():
             self._remember(symptoms, samples)
         _even_out(self._offset_db, self.working, slow, self._usual_db, self.gains)
@@ -106,13 +110,15 @@ def _measure(
 
 
 @kernel
-def _offsets(power: np.ndarray, used: np.ndarray, sounding: np.ndarray, out_db: np.ndarray) -> None:
+def _offsets(power: np.ndarray, used: np.ndarray, trusted: np.ndarray, out_db: np.ndarray) -> None:
     """By how much each microphone exceeds the middle one, as a mean over the bins, so that no tone decides."""
     for m in range(len(power)):
-        out_db[m] = 0
+        out_db[m] = loudest = 0.0
         for n in range(len(used)):
-            out_db[m] += 10 * np.log10(power[m, used[n, 0], used[n, 1]]) / len(used)
-    middle = _middle(out_db, sounding)
+            loudest = max(loudest, power[m, used[n, 0], used[n, 1]])
+        for n in range(len(used)):  # far enough under the loudest, a bin holds only its leakage
+            out_db[m] += 10 * np.log10(power[m, used[n, 0], used[n, 1]] + 1e-5 * loudest) / len(used)
+    middle = _middle(out_db, trusted)
     for m in range(len(power)):
         out_db[m] -= middle
 
@@ -152,8 +158,10 @@ def _coherence(
 
 
 @kernel
-def _symptoms(samples: np.ndarray, offset_db: np.ndarray, coherence: np.ndarray, sounding: np.ndarray) -> np.ndarray:
-    symptoms, usual, copies = np.zeros(len(samples), np.intp), _middle(coherence, sounding), 0
+def _symptoms(
+    samples: np.ndarray, offset_db: np.ndarray, coherence: np.ndarray, usual: float, sounding: np.ndarray
+) -> np.ndarray:
+    symptoms, copies = np.zeros(len(samples), np.intp), 0
     for m in range(len(samples)):
         least = (LESS_COHERENT if offset_db[m] > LOUD_DB else INCOHERENT) * usual
         alone = usual > TELLING_COHERENCE and coherence[m] < least
@@ -168,9 +176,9 @@ def _symptoms(samples: np.ndarray, offset_db: np.ndarray, coherence: np.ndarray,
                     same, varied = same + 1, varied + (samples[m, same] != samples[m, 0])
                 if same == samples.shape[1] and varied > same // 4 and symptoms[m] == _FINE:
                     symptoms[m], copies = _COPY, copies + 1
-    # Which of two is the copy cannot be told, so both go. Where many are alike, it is the sound that is.
+    # Which of two is the copy cannot be told, so both go. Where most are alike, it is a noiseless simulation.
     for m in range(len(samples)):
-        if symptoms[m] == _COPY and copies > len(samples) / 3:
+        if symptoms[m] == _COPY and (copies > len(samples) / 2 or len(samples) - copies < 3):
             symptoms[m] = _FINE
     return symptoms
 

@@ -8,12 +8,13 @@ only as far as they compare with what the rivals won lately. Less what chance wo
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from rtloc.dsp.beams import MOST_DEGREES_OF_FREEDOM, Beamformer, Steering
 from rtloc.dsp.cells import Cells
-from rtloc.dsp.simd import fill, kernel, load, total
+from rtloc.dsp.simd import fill, inlined, kernel, load, store, total
 from rtloc.plan import Plan
 from rtloc.tracking.history import History
 
@@ -23,6 +24,7 @@ FIELD_ODDS = 1500.0
 RIVAL_MARGIN = 30.0
 BEST_OF_MANY = 1.4  # a place is tested because it is a peak, so chance gives it this much more than any other
 STRAY_SHARE = 0.005  # of all votes goes to any place by chance, since no real field is quite diffuse
+CLEAN_ODDS = 1e18  # of a match of 0.97
 ECHO_SHARE = 0.4  # votes count half when they are this share of the rivals'
 ECHO_S = 0.05  # the time constant of "lately": early reflections have arrived by then
 # The variance of a direction, in square radians, for one unit of curvature. It is far above the textbook bound,
@@ -65,7 +67,7 @@ class Evidence:
         self._beams = Beamformer(plan.aperture, bands)
         # What a cell says about direction grows with the square of frequency, until the array spans a wavelength.
         longest_m = max(plan.aperture.diameter_m, 2 * bands.shortest_wavelength_m)
-        self._resolving = bands.pack(np.minimum(bands.bin_wavenumbers * longest_m / (2 * np.pi), 1) ** 2)
+        self.resolving = bands.pack(np.minimum(bands.bin_wavenumbers * longest_m / (2 * np.pi), 1) ** 2)
         self.use(np.ones(microphones, bool))
 
     @property
@@ -78,14 +80,25 @@ class Evidence:
         """(frames, blocks, LANES): each cell's power after whitening."""
         return self._power.frames
 
+    @property
+    def white(self) -> np.ndarray:
+        """(frames, blocks, microphones, 2, LANES): the whitened cells, each of length 1."""
+        return self._white.frames
+
+    def steer(self, places: np.ndarray) -> Steering:
+        return self._beams.steer(places)
+
     def use(self, working: np.ndarray) -> None:
         aperture, count = self._plan.aperture, max(working.sum(), 1)
         self._beams.use(working)
         self.working = working
         shrink = (self._beams.freedom / MOST_DEGREES_OF_FREEDOM) ** 0.5
         self._field, self._margin = FIELD_ODDS**shrink, RIVAL_MARGIN**shrink
-        self._worth = self._resolving * np.float32(shrink)
+        self._worth = self.resolving * np.float32(shrink)
         self._stray = self._plan.bands.pack(STRAY_SHARE + BEST_OF_MANY * self._beams.chance_of(self._field))
+        # A low frequency does show a direction where its match is nearly perfect, if chance never gives that.
+        telling = self._plan.bands.pack(self._beams.chance_of(CLEAN_ODDS) < 1e-4)
+        self._bonus = telling * (1 / self.resolving - 1)
         offsets = aperture.positions_m - working @ aperture.positions_m / count
         offsets = offsets * working[:, None] * (np.arange(3) < aperture.dimensions)
         spread = offsets.T @ offsets / count
@@ -104,10 +117,14 @@ class Evidence:
     def hear(self, places: np.ndarray, frames: int, ago: int = 0) -> Hearing:
         """Listen toward `places` for a number of frames that ended `ago` frames before the newest."""
         steering, span = self._beams.steer(places), slice(self.frames - ago - frames, self.frames - ago)
-        return Hearing(places, span, steering, *self._beams.listen(steering, self._white.frames[span]))
+        return Hearing(places, span, steering, *self._beams.listen(steering, self.white[span]))
 
     def lead(
-        self, odds: np.ndarray, rivals: np.ndarray, weights: np.ndarray | None = None, known: bool = False
+        self,
+        odds: np.ndarray,
+        rivals: np.ndarray,
+        weights: np.ndarray | None = None,
+        known: bool = False,
     ) -> np.ndarray:
         """A place's lead in each of the newest frames, given its odds and the sum of its rivals'.
 
@@ -115,28 +132,50 @@ class Evidence:
         """
         weights = self.weights[-len(odds) :] if weights is None else weights
         margin = self._margin**0.5 if known else self._margin
-        return _lead(weights, odds, rivals, self._field, margin, self._stray, self._hold, ECHO_SHARE)
+        return _lead(weights, self._bonus, odds, rivals, self._field, margin, self._stray, self._hold, ECHO_SHARE)
 
     def votes(self, odds: np.ndarray, rivals: np.ndarray, frames: slice, strict: bool = True) -> np.ndarray:
-        return self.weights[frames] * odds / (odds + (self._field + (self._margin if strict else 1) * rivals))
+        votes = np.empty_like(odds)
+        _votes(self.weights[frames], self._bonus, odds, rivals, self._field, self._margin if strict else 1.0, votes)
+        return votes
 
     def fit(self, hearing: Hearing, n: int, rivals: np.ndarray, strict: bool = True) -> Fit:
         """One Gauss-Newton step on the odds of the cells that the n-th place wins."""
         votes, place = self.votes(hearing.odds[n], rivals, hearing.frames, strict), hearing.places[n]
-        slopes, curvature = self._beams.slopes(
-            hearing.steering, n, self._white.frames[hearing.frames], hearing.outputs, votes
-        )
-        curvature, won = curvature + 1e-9, float(votes.sum()) + 1e-9
+        slopes, curvatures = self._beams.slopes(hearing.steering, n, self.white[hearing.frames], hearing.outputs, votes)
+        (curvature, trusted), won = (curvatures + 1e-9).tolist(), float(votes.sum()) + 1e-9
         step, bulge = _step(place, slopes, self._plan.aperture.positions_m, self.working, self._to_direction)
         stretches = min(len(votes) * self._plan.bands.hop_s / LEAST_ERROR_S, 1)
-        variance = CELL_VARIANCE / (curvature * self._spread) + LEAST_ERROR**2 / stretches
+        variance = CELL_VARIANCE / (trusted * self._spread) + LEAST_ERROR**2 / stretches
         share = won / (float(self.weights[hearing.frames].sum()) + 1e-6)
         return Fit(place + step / curvature, variance, variance * self._spread / bulge, share)
+
+
+@inlined
+def _vote(weight: Any, bonus: Any, mine: Any, theirs: Any, field: float, margin: float) -> Any:
+    return weight * (mine / (mine + field + margin * theirs)) * (1.0 + bonus * (mine / (mine + CLEAN_ODDS)))
+
+
+@kernel
+def _votes(
+    weights: np.ndarray,
+    bonus: np.ndarray,
+    odds: np.ndarray,
+    rivals: np.ndarray,
+    field: float,
+    margin: float,
+    out: np.ndarray,
+) -> None:
+    for t in range(len(odds)):
+        for b in range(odds.shape[1]):
+            weight, mine, theirs = load(weights, (t, b)), load(odds, (t, b)), load(rivals, (t, b))
+            store(out, (t, b), _vote(weight, load(bonus, (b,)), mine, theirs, field, margin))
 
 
 @kernel
 def _lead(
     weights: np.ndarray,
+    bonus: np.ndarray,
     odds: np.ndarray,
     rivals: np.ndarray,
     field: float,
@@ -150,7 +189,7 @@ def _lead(
         own = others = chance = fill(0)
         for b in range(odds.shape[1]):
             weight, mine, theirs = load(weights, (t, b)), load(odds, (t, b)), load(rivals, (t, b))
-            own += weight * (mine / (mine + field + margin * theirs))
+            own += _vote(weight, load(bonus, (b,)), mine, theirs, field, margin)
             others += weight * (theirs / (mine + field + theirs))
             chance += weight * load(stray, (b,)) * (field / (field + theirs))
         won, lately = float(total(own)), max(lately * hold, total(others))

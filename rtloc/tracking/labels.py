@@ -1,12 +1,14 @@
 """The paper's way of reporting: the map's strong peaks as they are, with an id carried over from the last result."""
 
+import math
+
 import numpy as np
 
 from rtloc.dsp.cells import Cells
 from rtloc.dsp.peaks import Peaks
+from rtloc.dsp.simd import from_lanes
+from rtloc.dsp.stft import POWER_OF_BINS
 from rtloc.plan import Plan
-from rtloc.tracking.evidence import Evidence
-from rtloc.tracking.levels import source_powers
 from rtloc.tracking.track import Sighting
 
 WEAKEST = 0.1  # of the strongest peak, at the usual sensitivity
@@ -18,8 +20,11 @@ class PeakLabeller:
 
     idle = False
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan, self._evidence = plan, Evidence(plan)
+    def __init__(self, plan: Plan, forgetting: bool = True) -> None:
+        self._plan, self._keep = plan, math.exp(-2 * plan.step_s / plan.settings.window_s) if forgetting else 1.0
+        self._wavenumbers = plan.bands.bin_wavenumbers[plan.bands.bin_index.ravel()]
+        self._covariance = np.zeros((len(self._wavenumbers), len(plan.channels), len(plan.channels)), complex)
+        self._frames = 0.0
         weakest = WEAKEST_SMOOTH if plan.settings.method == "srp-phat" else WEAKEST
         self._weakest = weakest ** (2 * plan.settings.sensitivity)
         self._sightings: list[Sighting] = []
@@ -27,20 +32,22 @@ class PeakLabeller:
         self._now_s = self._then_s = 0.0
 
     def use(self, working: np.ndarray) -> None:
-        self._evidence.use(working)
+        self._working = working
 
     def restart(self) -> None:
-        self._evidence.clear()
+        self._covariance[:], self._frames = 0, 0.0
 
     def follow(self, cells: Cells, now_s: float) -> np.ndarray:
-        self._evidence.add(cells)
+        spectra = from_lanes(np.moveaxis(cells.spectra, 0, 2)) @ [1, 1j]
+        self._covariance = self._keep * self._covariance + spectra @ spectra.conj().transpose(0, 2, 1)
+        self._frames = self._keep * self._frames + np.count_nonzero(cells.spectra.any((1, 2, 3, 4)))
         self._now_s = now_s
         return cells.weights
 
     def consider(self, peaks: Peaks) -> None:
         strong = peaks.strengths >= self._weakest * peaks.strengths.max(initial=0)
         places, strengths = self._plan.settle(peaks.places[strong]), peaks.strengths[strong]
-        powers = source_powers(self._evidence, self._evidence.hear(places, max(self._evidence.filled, 1)))
+        powers = self._powers(places)
         before, self._sightings = self._sightings, []
         for place, strength, power in zip(places, strengths, powers, strict=True):
             same = next((old for old in before if self._plan.grid.distance(old.place, place) < 0.09), None)
@@ -50,6 +57,14 @@ class PeakLabeller:
             if not self._plan.excludes(place):
                 self._sightings.append(Sighting(number, place, strength / strengths.max(), power, age_s))
         self._then_s = self._now_s
+
+    def _powers(self, places: np.ndarray) -> np.ndarray:
+        """What each place's plain beam hears, shared out among the places whose beams overlap with it."""
+        waves = np.exp(1j * self._wavenumbers[:, None, None] * self._plan.aperture.lead_m(places))
+        waves *= self._working / self._working.sum()
+        heard = ((waves.conj() @ self._covariance) * waves).sum(2).real / max(self._frames, 1)
+        overlaps = abs(waves.conj() @ waves.transpose(0, 2, 1) * self._working.sum()) ** 2
+        return POWER_OF_BINS * (heard**2 / ((overlaps @ heard[..., None])[..., 0] + 1e-300)).sum(0)
 
     def conclude(self) -> None:
         pass

@@ -25,12 +25,14 @@ NEARNESS_SWAY, NEARNESS_SWAY_SHARE = 0.2, 0.5  # per root second
 
 
 class Motion:
-    def __init__(self, peak: np.ndarray, fit: Fit) -> None:
+    def __init__(self, peak: np.ndarray, fit: Fit | None = None) -> None:
         self._state = np.zeros((2, 2, 3))  # (still and moving, position and rate, axis)
         self._covariance, self._shares = np.zeros((2, 2, 2)), np.zeros(2)
         self._nearness_variance = USUAL_NEARNESS**2
-        self.put(np.append(fit.place[:3], peak[3]), fit.variance)
-        self._observe_nearness(fit)
+        self.put(peak)
+        if fit:
+            self.put(np.append(fit.place[:3], peak[3]), fit.variance)
+            self._observe_nearness(fit)
 
     def place_in(self, seconds: float) -> list[float]:
         (still, moving), ((here, _), (there, rate)) = self._shares.tolist(), self._state.tolist()

@@ -1,4 +1,4 @@
-"""Keep a source through a long tone.
+"""Tones: find a low one, and keep a source through a long one.
 
 Once a tone has filled a room it is a standing wave, which points nowhere in particular: only its onset shows where
 it comes from. So a tone that began with a source belongs to that source for as long as it holds.
@@ -6,10 +6,14 @@ it comes from. So a tone that began with a source belongs to that source for as 
 
 import numpy as np
 
+from rtloc.plan import Plan
+from rtloc.tracking.evidence import Evidence
+
 ONSET_RISE = 30.0  # over what the bin held before
 FAINTEST_PARTIAL = 0.003  # of the loudest
 DEEPEST_DIP = 0.02  # as the echoes build up they may cancel much of the direct sound
 RIPPLE = 0.4  # the least power in a tenth of a second against the most; noise and speech vary far more
+TOWERING = 15.0  # times the mean of all bins, each at its least within a step
 SPAN_S, PATIENCE_S = 0.096, 0.5
 
 
@@ -38,3 +42,20 @@ class Tone:
 
     def is_over(self, now_s: float) -> bool:
         return now_s - self._held_s > PATIENCE_S
+
+
+def low_tone_place(plan: Plan, evidence: Evidence, spectra: np.ndarray) -> np.ndarray | None:
+    """Where the phases of a low tone point, if one towers over the newest cells.
+
+    The solver would miss it or misplace it: its lowest bands have little weight, and span much of an octave.
+    """
+    power = evidence.power[-evidence.step :]
+    least, wavenumbers = power.min(0).ravel(), plan.bands.bin_wavenumbers[plan.bands.bin_index.ravel()]
+    loudest = int(least.argmax())
+    if least[loudest] <= TOWERING * least.mean() or wavenumbers[loudest] * plan.aperture.diameter_m > 2 * np.pi:
+        return None
+    block, lane = divmod(loudest, power.shape[2])
+    tone = (spectra[:, block, :, :, lane] @ [1, 1j])[:, evidence.working]
+    lead_m = np.angle(tone.sum(1).conj() @ tone) / wavenumbers[loudest]
+    positions = plan.aperture.positions_m[evidence.working]
+    return np.append(np.linalg.lstsq(positions - positions.mean(0), lead_m, rcond=0.02)[0], 0)

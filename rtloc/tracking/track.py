@@ -1,17 +1,15 @@
 """One source, as the tracker knows it and as it reports it."""
 
-import math
 from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
+from rtloc.tracking.activity import Activity
+from rtloc.tracking.background import Background
 from rtloc.tracking.motion import Motion
 from rtloc.tracking.pursuit import Pursuit
-from rtloc.tracking.steadiness import Floor
 from rtloc.tracking.tones import Tone
-
-SYLLABLE_S = 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,26 +19,6 @@ class Sighting:
     confidence: float
     power: float
     age_s: float
-
-
-class Activity:
-    """When a source last had a lead worth the name."""
-
-    def __init__(self, least_lead: float, hop_s: float) -> None:
-        self._least, self._hop_s = least_lead, hop_s
-        self._recent = 0.0
-        self.last_s = -math.inf
-
-    def add(self, leads: np.ndarray, now_s: float) -> None:
-        """`leads` are those of the frames up to `now_s`."""
-        fade, last = math.exp(-self._hop_s / SYLLABLE_S), None
-        for frame, lead in enumerate(leads.tolist()):
-            self._recent = max(self._recent * fade + lead, 0)
-            if self._recent > self._least:
-                # Starting again from half, the sum cannot be carried over the threshold by what is past.
-                self._recent, last = self._least / 2, frame
-        if last is not None:
-            self.last_s = now_s - (len(leads) - 1 - last) * self._hop_s
 
 
 @dataclass(eq=False)
@@ -56,5 +34,4 @@ class Track:
     id: int = 0  # given when it is first reported
     tone: Tone | None = None
     pursuit: Pursuit | None = None
-    floor: Floor | None = None  # only where a steady sound is not wanted,
-    varied: Activity | None = None  # and then this counts only the cells above that floor
+    background: Background | None = None  # while it may be one

@@ -11,20 +11,24 @@ import numpy as np
 from rtloc.dsp.cells import Cells
 from rtloc.dsp.peaks import Peaks
 from rtloc.plan import Plan
+from rtloc.tracking.background import Background, is_ahead
 from rtloc.tracking.births import Births
 from rtloc.tracking.evidence import ECHO_S, Evidence, Hearing
 from rtloc.tracking.levels import source_powers
 from rtloc.tracking.names import Names
 from rtloc.tracking.pursuit import Pursuit
+from rtloc.tracking.steady import SteadyScene
+from rtloc.tracking.tones import low_tone_place
 from rtloc.tracking.track import Sighting, Track
 
 LINGER_S = 0.8  # bridges the pauses of speech, and leaves time for a result to say that it has ended
 SAME_PLACE, SAME_RATE = math.radians(4), math.radians(8)  # two sources that cross differ in rate
+WEAKEST_PEAK = 0.005  # of all peaks together; weaker ones are not worth testing
 CROWDED = math.radians(8)
 RETRACE_S, FARTHEST_MOVE = 0.29, 1.0
 LEVEL_S, SUPPORT_S = 0.3, 0.7  # time constants
 CERTAIN_ODDS = 1e5
-CLEAN_TONE = 0.9  # a match that no standing wave has
+CLEAN_TONE, STANDING_ODDS = 0.9, 1e12  # a match that no standing wave has, and odds that none gets
 EXPLAINED_DISCOUNT = 0.9
 EVEN_SUPPORT = 4.0  # at which a source is as often right as wrong
 
@@ -33,10 +37,12 @@ class Tracker:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._evidence = plan, Evidence(plan)
         self._births, self._names = Births(plan, self._evidence), Names(plan.grid)
+        self._steady = SteadyScene(plan, self._evidence, self._births)
         self._lookback = min(plan.frames_per_step + round(3 * ECHO_S / plan.bands.hop_s), self._evidence.frames)
         self._tracks: list[Track] = []
         self._hearing: Hearing | None = None  # toward the tracks that were known when the step began
-        self._held: set[Track] = set()  # in place by a standing wave
+        self._held: set[Track] = set()  # whose votes must not move them: by a standing wave, or by a joint fit
+        self._spectra = np.zeros(0)
         self._now_s = self._elapsed_s = 0.0
 
     @property
@@ -56,6 +62,7 @@ class Tracker:
         """
         evidence, self._elapsed_s, self._now_s = self._evidence, now_s - self._now_s, now_s
         evidence.add(cells)
+        self._spectra = cells.spectra
         self._end([track for track in self._tracks if now_s - track.heard.last_s > LINGER_S + self._plan.step_s])
         self._hearing, self._held = None, set()
         if not self._tracks:
@@ -75,7 +82,17 @@ class Tracker:
         return cells.weights * (1 - EXPLAINED_DISCOUNT * odds / (odds + CERTAIN_ODDS))
 
     def consider(self, peaks: Peaks) -> None:
-        for track in self._births.among(peaks, self._tracks, self._now_s):
+        self._steady.gather(self._tracks, self._now_s)
+        placed, born, false = self._steady.resolve(self._now_s)
+        self._held.update(placed)
+        for track in false:
+            track.heard.last_s = -math.inf
+        if not born and not false:
+            places = peaks.places[peaks.strengths > WEAKEST_PEAK * peaks.strengths.sum()]
+            if (tone := low_tone_place(self._plan, self._evidence, self._spectra)) is not None:
+                places = np.vstack([tone, places])
+            born = self._births.among(places, self._tracks, self._now_s, self._steady.admits)
+        for track in born:
             if not any(self._has_moved(old, track) for old in self._tracks):
                 self._names.recognise(track, self._now_s)
                 self._tracks.append(track)
@@ -89,7 +106,9 @@ class Tracker:
         others = 1 - np.eye(len(known), len(odds), dtype=np.float32)
         rivals = (others @ odds.reshape(len(odds), -1)).reshape(len(known), *odds.shape[1:])
         for n, (track, power) in enumerate(zip(known, source_powers(self._evidence, hearing), strict=True)):
-            self._weigh(track, hearing, n, rivals[n])
+            if track.heard.last_s > -math.inf:
+                self._weigh(track, rivals[n])
+            self._watch(track, hearing, n, rivals[n, -self._evidence.step :])
             if track.pursuit:
                 power = track.pursuit.power or track.power
             elif track not in self._held:
@@ -102,8 +121,9 @@ class Tracker:
     def sightings(self) -> list[Sighting]:
         found = []
         for track in self._tracks:
-            steady = track.varied and self._now_s - track.varied.last_s > LINGER_S
-            if not steady and not self._plan.excludes(track.place):
+            watch = track.background
+            unwanted = watch and watch.suspect and self._now_s - watch.varied.last_s > LINGER_S
+            if not unwanted and not self._plan.excludes(track.place):
                 age_s = self._now_s - track.born_s
                 found.append(Sighting(self._names.id_of(track), track.place, _confidence(track), track.power, age_s))
         return sorted(found, key=lambda seen: seen.id)
@@ -117,13 +137,17 @@ class Tracker:
     def _hold_tone(self, track: Track, hearing: Hearing, n: int) -> None:
         assert track.tone
         bins = track.tone.holding(self._evidence.power, self._now_s)
-        if bins is not None:
-            track.odds[-self._evidence.step :, bins] = np.finfo(np.float32).max ** 0.6
-            track.heard.last_s = self._now_s
-            if (hearing.outputs[n] ** 2).sum(2)[:, bins].mean() < CLEAN_TONE:
-                self._held.add(track)
-        elif track.tone.is_over(self._now_s):
+        if bins is None:
+            track.tone = None if track.tone.is_over(self._now_s) else track.tone
+            return
+        matches = (hearing.outputs**2).sum(3)[:, :, bins].mean((1, 2))
+        if matches.max() < CLEAN_TONE:
+            track.odds[-self._evidence.step :, bins] = STANDING_ODDS
+            self._held.add(track)
+        elif matches[n] < matches.max():
             track.tone = None
+            return
+        track.heard.last_s = self._now_s
 
     def _has_moved(self, old: Track, new: Track) -> bool:
         """Whether `new` is only `old` on a swift move; if so, `old` is pursued from now on."""
@@ -157,18 +181,25 @@ class Tracker:
         track.trail[-1], track.place = pursuit.trail, pursuit.place
         track.motion.put(pursuit.newest_place)
 
-    def _weigh(self, track: Track, hearing: Hearing, n: int, rivals: np.ndarray) -> None:
+    def _weigh(self, track: Track, rivals: np.ndarray) -> None:
         evidence, step = self._evidence, self._evidence.step
         # A mixture of two close talkers seems to come from between them, so a crowded source must win outright.
         apart = (self._plan.grid.distance(track.place, other.place) for other in self._tracks if other is not track)
-        leads = evidence.lead(track.odds[-self._lookback :], rivals, known=min(apart, default=1) > CROWDED)[-step:]
-        heard_s = track.heard.last_s
+        known = min(apart, default=1) > CROWDED
+        odds = track.odds[-self._lookback :]
+        leads = evidence.lead(odds, rivals, known=known)[-step:]
         track.heard.add(leads, self._now_s)
-        track.heard.last_s = max(track.heard.last_s, heard_s)
         track.support = max(track.support * math.exp(-self._elapsed_s / SUPPORT_S) + float(leads.sum()), 0)
-        if track.floor and track.varied:
-            unsteady = track.floor.unsteady(evidence, hearing, n)
-            track.varied.add(evidence.lead(hearing.odds[n], rivals[-step:], unsteady), self._now_s)
+
+    def _watch(self, track: Track, hearing: Hearing, n: int, rivals: np.ndarray) -> None:
+        ahead = is_ahead(self._plan, track.place)
+        if ahead and not track.background:
+            track.background = Background(self._plan, self._evidence, self._births.keep_lead)
+            track.background.varied.last_s = self._now_s
+        if track.background:
+            track.background.watch(hearing, n, rivals, self._now_s)
+            if not ahead and not track.background.suspect:
+                track.background = None
 
     def _merge(self) -> None:
         for pair in combinations(self._tracks, 2):

@@ -20,12 +20,14 @@ LEAST_F1 = {
     "near": 0.97,
     "wide": 0.95,
     "wall": 0.90,
+    "table": 0.90,
     "faulty": 0.90,
     "turns": 0.95,
     "claps": 0.92,
     "rotor": 0.97,
     "alarm": 0.92,
     "fan": 0.95,
+    "fans": 0.95,
 }
 
 
@@ -42,7 +44,7 @@ def test_family(family):
 
 
 def test_sources_show_soon_and_confidence_means_something():
-    scores = [scored(family) for family in [*LEAST_F1, "table"]]
+    scores = [scored(family) for family in LEAST_F1]
     assert np.median([delay for score in scores for delay in score.delays_s]) <= 0.3
     confidence, hit = np.array([report for score in scores for report in score.reports]).T
     assert hit[confidence < 0.8].mean() + 0.05 < hit[confidence >= 0.8].mean()

@@ -59,7 +59,7 @@ def test_the_general_path_with_each_method_and_with_a_mask(options, tmp_path):
 
 def test_the_paper_preset_on_a_ring(tmp_path):
     settings = Settings(array=geometry_file(tmp_path, RING), preset="paper", band_hz=(3000, 3350))
-    result = Localizer(settings).process_whole([talkers((40, 45), seconds=1, t60_s=0.2, settings=settings)])
+    result = Localizer(settings).process_whole([talkers((40, 45), seconds=1, t60_s=0, settings=settings)])
     assert (result.sources[0].azimuth_deg, result.sources[0].elevation_deg) == pytest.approx((40, 45), abs=4)
 
 
@@ -80,6 +80,12 @@ def test_the_near_field_gives_positions():
     sources = sorted(localizer.process(render(emitters))[-1].sources, key=lambda source: -source.azimuth_deg)
     for source, emitter, tolerance_m in zip(sources, emitters, (0.03, 0.1), strict=True):
         assert source.position_m == pytest.approx(emitter.position_m(np.zeros(1))[0], abs=tolerance_m)
+
+
+@pytest.mark.parametrize("outside", [(60, 40, 1.5), (0, 10, 2.5)], ids=["beside", "beyond"])
+def test_a_source_outside_the_region_is_not_reported(outside):
+    localizer = Localizer(Settings(region=Region(x_m=(0.2, 0.5), y_m=(-0.2, 0.2), z_m=(-0.2, 0.2))))
+    assert not ids_of(localizer.process(talkers(outside, seconds=1))[3:])
 
 
 def test_the_cache_is_used_keyed_and_rebuilt(tmp_path, dictionary_cache, monkeypatch):

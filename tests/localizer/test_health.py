@@ -53,6 +53,13 @@ def test_half_the_board_may_be_dead(samples):
     assert_exactly(result, *ANGLES)
 
 
+def test_the_working_microphones_may_be_the_fewer(samples):
+    localizer, harmed = Localizer(), samples[: 2 * RATE].copy()
+    harmed[:, :9] = 1e-7 * np.random.default_rng(0).standard_normal((len(harmed), 9))
+    assert localizer.process(harmed)[-1].sources
+    assert faults(localizer) == dict.fromkeys(range(1, 10), "dead")
+
+
 def test_masking_by_setting(samples):
     localizer = Localizer(Settings(masked_channels=(1, 12)))
     assert_exactly(localizer.process(samples[: 2 * RATE])[-1], *ANGLES)

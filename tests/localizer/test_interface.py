@@ -10,7 +10,8 @@ from hypothesis import settings as examples
 from hypothesis import strategies as st
 
 from rtloc import InputError, Localizer, Region, Sector, Settings
-from tests.localizer.support import RATE, assert_exactly, locate, near, talkers
+from rtloc.simulation import Emitter, sounds
+from tests.localizer.support import RATE, assert_exactly, locate, near, render, talkers
 
 ANGLES = (-20, 5), (25, -10)
 
@@ -153,6 +154,18 @@ def test_the_whole_recording_and_its_maps(samples):
     for image in (maps.srp, maps.sparse):
         row, column = np.unravel_index(np.argmax(image), np.shape(image))
         assert near(result, maps.azimuth_deg[column], maps.elevation_deg[row], 5)
+
+
+def test_a_localizer_starts_afresh_after_a_whole_recording(samples, results):
+    localizer = Localizer()
+    localizer.process_whole([samples[::-1]])
+    assert localizer.process(samples) == results
+
+
+def test_the_paper_preset_gives_the_level_over_the_whole_recording():
+    samples = render([Emitter(sounds.noise(1, band_hz=(1000, 6000)), 20)], 0, seconds=2)
+    (source,) = Localizer(Settings(preset="paper", method="srp-phat")).process_whole([samples]).sources
+    assert source.level_dbfs == pytest.approx(-63, abs=1)
 
 
 def test_the_paper_preset_parts_three_close_talkers():

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from rtloc import Sector
-from rtloc.simulation import Emitter, sounds
+from rtloc.arrays.mounts import direction_of
+from rtloc.simulation import Emitter, microphones_of, sounds
 from tests.localizer.support import RATE, assert_exactly, ids_of, locate, near, render, talkers
 from tools.scenes import make_take
 from tools.scoring import Score
@@ -123,5 +124,40 @@ def test_noise_common_to_all_channels_is_no_source(kind, level):
         assert_exactly(results[-1], (30, 10))
 
 
-def test_a_talker_straight_ahead_is_a_source():
-    assert len(heard_s(locate(talkers((0, 0, 2.5))), 0, 0)) >= 17
+@pytest.mark.parametrize(("sound", "by_s"), [(sounds.voice, 0.4), (sounds.noise, 0.4), (sounds.rotor, 1)])
+def test_a_real_sound_straight_ahead_is_a_source(sound, by_s):
+    """A steady one must first show, by its wavefront, that it is not noise common to the channels."""
+    results = locate(render([Emitter(sound(2, 1), 0, 0, 2.5)]))
+    assert all(near(result, 0, 0) for result in results if result.stream_time_s > by_s)
+
+
+@pytest.mark.parametrize(
+    ("t60_s", "sources"),
+    [
+        (0, [(30, 0), (10, 0)]),
+        (0, [(25, 0), (15, 0)]),
+        (0, [(-10, 0), (5, 0), (20, 0)]),
+        (0, [(20, 0), (-40, -12)]),
+        (0.4, [(20, 0), (8, 0)]),
+    ],
+)
+def test_steady_noises_that_overlap_everywhere(t60_s, sources):
+    emitters = [Emitter(sounds.noise(2, n), at, 5, gain_db=gain_db) for n, (at, gain_db) in enumerate(sources)]
+    result = locate(render(emitters, t60_s))[-1]
+    assert_exactly(result, *((at, 5) for at, _ in sources), within_deg=1.5)
+    for at, gain_db in sources:
+        assert near(result, at, 5)[0].level_dbfs == pytest.approx(-61 + gain_db, abs=2)
+
+
+def test_a_steady_noise_that_moves_stays_one_source():
+    results = locate(render([Emitter(sounds.noise(3, 1), (0, 39))]))
+    assert ids_of(results) == {1}
+    assert_exactly(results[-1], (39, 0))
+
+
+@pytest.mark.parametrize("hertz", [440, 700, 1000, 3000])
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_a_pure_tone_in_open_air(hertz, noise):
+    time_s = np.arange(RATE)[:, None] / RATE + microphones_of() @ direction_of(30, 10) / 343
+    samples = np.sin(2 * np.pi * hertz * time_s) + noise * np.random.default_rng(0).standard_normal(time_s.shape)
+    assert_exactly(locate(samples)[-1], (30, 10), within_deg=3)
