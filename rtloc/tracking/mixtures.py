@@ -23,7 +23,7 @@ SPLIT = math.radians(4)
 class Joint:
     places: np.ndarray
     gains: np.ndarray  # what only this place explains, against what any other dimension holds: about 1 for nothing
-    left: float  # what none of them explains
+    left: float  # what none of them explains, in each dimension
 
 
 class Mixture:
@@ -53,10 +53,8 @@ class Mixture:
             places = self._plan.settle(places + moves)
         own = np.einsum("kii->ki", signals).real / np.einsum("kii->ki", inverse).real
         spare = max(self._evidence.working.sum() - len(places), 1)
-        left = np.einsum("kmn,knm->k", outside, self._covariance).real / spare
-        return Joint(
-            places, self._weights @ own / (self._weights @ (left + MISMATCH) + 1e-12), float(self._weights @ left)
-        )
+        left = self._weights @ (np.einsum("kmn,knm->k", outside, self._covariance).real / spare + MISMATCH) + 1e-12
+        return Joint(places, self._weights @ own / left, float(left))
 
     def split(self, places: np.ndarray) -> np.ndarray:
         """One place more: the one that is most spread out becomes two, along its spread."""

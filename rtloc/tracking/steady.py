@@ -12,9 +12,10 @@ from rtloc.tracking.track import Track
 
 # A scene is steady if, over this time in so many parts, no part has under this share of another's votes.
 SPAN_S, PARTS, FLATNESS = 0.38, 4, 0.65
-FIRST_FLATNESS = 0.82  # to become so, since several talkers are now and then nearly as even
-BIN_FLATNESS = 0.42  # the same for a bin's power, on average; a noise has 0.5 to 0.7, and speech about 0.3
-BURSTY = 0.3  # a source's votes are less even than this if it comes and goes
+FIRST_FLATNESS = 0.75  # to become so, since several talkers are now and then nearly as even
+BIN_FLATNESS = 0.55  # the same for a bin's power, on average; noise has about 0.7, and speech about 0.3
+BURSTY = 0.15  # a source's votes are less even than this if it comes and goes
+BETTER = 0.95  # one more place is worth fitting if from the start it leaves only this share of what was left
 LEAST_GAIN = 3.0
 SOUNDING_S = 0.15
 FREE_COHERENCE = 0.1  # with every other source: so little that it is surely no echo
@@ -88,7 +89,7 @@ class SteadyScene:
 
     def _one_more(self, mixture: Mixture, joint: Joint) -> Joint | None:
         starts = [mixture.split(joint.places), mixture.extend(joint.places)]
-        fits = [mixture.fit(start, 5) for start in starts if mixture.fit(start, 0).gains.min() > self._least_gain / 2]
+        fits = [mixture.fit(start, 5) for start in starts if mixture.fit(start, 0).left < BETTER * joint.left]
         best = min(fits, key=lambda fit: fit.left, default=None)
         return (
             best if best and self._stands(best) and not self._has_echo(best) and self._holds_throughout(best) else None

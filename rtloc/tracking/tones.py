@@ -50,12 +50,14 @@ def low_tone_place(plan: Plan, evidence: Evidence, spectra: np.ndarray) -> np.nd
     The solver would miss it or misplace it: its lowest bands have little weight, and span much of an octave.
     """
     power = evidence.power[-evidence.step :]
-    least, wavenumbers = power.min(0).ravel(), plan.bands.bin_wavenumbers[plan.bands.bin_index.ravel()]
-    loudest = int(least.argmax())
-    if least[loudest] <= TOWERING * least.mean() or wavenumbers[loudest] * plan.aperture.diameter_m > 2 * np.pi:
+    least = power.min(0)
+    block, lane = divmod(int(least.argmax()), least.shape[1])
+    wavenumber = plan.bands.bin_wavenumbers[plan.bands.bin_index[block, lane]]
+    if least[block, lane] <= RIPPLE * power[:, block, lane].max() or least[block, lane] <= TOWERING * least.mean():
         return None
-    block, lane = divmod(loudest, power.shape[2])
+    if wavenumber * plan.aperture.diameter_m > 2 * np.pi:  # its phases may wrap, and the solver finds it anyway
+        return None
     tone = (spectra[:, block, :, :, lane] @ [1, 1j])[:, evidence.working]
-    lead_m = np.angle(tone.sum(1).conj() @ tone) / wavenumbers[loudest]
+    lead_m = np.angle(tone.sum(1).conj() @ tone) / wavenumber
     positions = plan.aperture.positions_m[evidence.working]
     return np.append(np.linalg.lstsq(positions - positions.mean(0), lead_m, rcond=0.02)[0], 0)
