@@ -12,7 +12,7 @@ from rtloc.tracking.track import Track
 
 # A scene is steady if, over this time in so many parts, no part has under this share of another's votes.
 SPAN_S, PARTS, FLATNESS = 0.38, 4, 0.65
-FIRST_FLATNESS = 0.75  # to become so, since several talkers are now and then nearly as even
+FIRST_FLATNESS = 0.78  # to become so, since several talkers are now and then nearly as even
 BIN_FLATNESS = 0.55  # the same for a bin's power, on average; noise has about 0.7, and speech about 0.3
 BURSTY = 0.15  # a source's votes are less even than this if it comes and goes
 BETTER = 0.95  # one more place is worth fitting if from the start it leaves only this share of what was left

@@ -45,15 +45,14 @@ class Tone:
 
 
 def low_tone_place(plan: Plan, evidence: Evidence, spectra: np.ndarray) -> np.ndarray | None:
-    """Where the phases of a low tone point, if one towers over the newest cells.
+    """Where the phases of a low tone, or of a voice's harmonic, point, if one towers over the newest cells.
 
     The solver would miss it or misplace it: its lowest bands have little weight, and span much of an octave.
     """
-    power = evidence.power[-evidence.step :]
-    least = power.min(0)
+    least = evidence.power[-evidence.step :].min(0)
     block, lane = divmod(int(least.argmax()), least.shape[1])
     wavenumber = plan.bands.bin_wavenumbers[plan.bands.bin_index[block, lane]]
-    if least[block, lane] <= RIPPLE * power[:, block, lane].max() or least[block, lane] <= TOWERING * least.mean():
+    if least[block, lane] <= TOWERING * least.mean():
         return None
     if wavenumber * plan.aperture.diameter_m > 2 * np.pi:  # its phases may wrap, and the solver finds it anyway
         return None
