@@ -4,7 +4,7 @@ import numpy as np
 
 from rtloc.dsp.simd import FAINTEST
 from rtloc.plan import Plan
-from rtloc.tracking.births import NEAREST, Births
+from rtloc.tracking.births import ECHO_COHERENCE, NEAREST, Births
 from rtloc.tracking.echoes import echo_of
 from rtloc.tracking.evidence import Evidence
 from rtloc.tracking.mixtures import Joint, Mixture
@@ -16,7 +16,7 @@ FIRST_FLATNESS = 0.78  # to become so, since several talkers are now and then ne
 BIN_FLATNESS = 0.55  # the same for a bin's power, on average; noise has about 0.7, and speech about 0.3
 BURSTY = 0.15  # a source's votes are less even than this if it comes and goes
 BETTER = 0.95  # one more place is worth fitting if from the start it leaves only this share of what was left
-LEAST_GAIN = 3.0
+LEAST_GAIN, KEPT_GAIN = 3.0, 1.5  # to begin a source, and to keep one
 SOUNDING_S = 0.15
 FREE_COHERENCE = 0.1  # with every other source: so little that it is surely no echo
 WEAKEST = 0.03  # of the strongest source's gain; reflections that come too late for the test are weaker
@@ -66,7 +66,9 @@ class SteadyScene:
             return [], [], []
         mixture = Mixture(self._plan, self._evidence, slice(-self._span, None))
         joint = mixture.fit(np.array([track.place for track in tracks]), 2)
-        while len(tracks) > 1 and (not self._stands(joint) or (search and self._has_echo(joint))):
+        while len(tracks) > 1 and (
+            not self._stands(joint, KEPT_GAIN) or (search and self._has_echo(joint, ECHO_COHERENCE))
+        ):
             weakest = int(joint.gains.argmin())
             ended.append(tracks.pop(weakest))
             joint = mixture.fit(np.delete(joint.places, weakest, 0), 4)
@@ -83,16 +85,21 @@ class SteadyScene:
             track.support = max(track.support, SUPPORT_PER_GAIN * gain)
         return tracks, born, ended
 
-    def _stands(self, joint: Joint) -> bool:
+    def _stands(self, joint: Joint, least_gain: float) -> bool:
         apart = self._plan.grid.distances(joint.places, joint.places) + np.eye(len(joint.places))
-        return bool(joint.gains.min() > max(self._least_gain, WEAKEST * joint.gains.max()) and apart.min() > NEAREST)
+        return bool(joint.gains.min() > max(least_gain, WEAKEST * joint.gains.max()) and apart.min() > NEAREST)
 
     def _one_more(self, mixture: Mixture, joint: Joint) -> Joint | None:
         starts = [mixture.split(joint.places), mixture.extend(joint.places)]
         fits = [mixture.fit(start, 5) for start in starts if mixture.fit(start, 0).left < BETTER * joint.left]
         best = min(fits, key=lambda fit: fit.left, default=None)
         return (
-            best if best and self._stands(best) and not self._has_echo(best) and self._holds_throughout(best) else None
+            best
+            if best
+            and self._stands(best, self._least_gain)
+            and not self._has_echo(best, FREE_COHERENCE)
+            and self._holds_throughout(best)
+            else None
         )
 
     def _holds_throughout(self, joint: Joint) -> bool:
@@ -101,12 +108,12 @@ class SteadyScene:
         first, last = (Mixture(self._plan, self._evidence, end).fit(joint.places, 0).gains for end in ends)
         return bool((np.minimum(first, last) > FLATNESS * np.maximum(first, last)).all())
 
-    def _has_echo(self, joint: Joint) -> bool:
+    def _has_echo(self, joint: Joint, least_coherence: float) -> bool:
         """Whether the weakest is a copy of another."""
         hearing = self._evidence.hear(joint.places[np.argsort(joint.gains)], self._evidence.filled)
         for parent in range(1, len(joint.places)):
             coherence, luck = echo_of(self._evidence, self._plan.bands, hearing, parent)
-            if coherence > max(FREE_COHERENCE, luck):
+            if coherence > max(least_coherence, luck):
                 return True
         return False
 

@@ -42,6 +42,7 @@ class Tracker:
         self._tracks: list[Track] = []
         self._hearing: Hearing | None = None  # toward the tracks that were known when the step began
         self._held: set[Track] = set()  # whose votes must not move them: by a standing wave, or by a joint fit
+        self._false: list[Track] = []  # that a joint fit has no need of
         self._spectra = np.zeros(0)
         self._now_s = self._elapsed_s = 0.0
 
@@ -64,7 +65,7 @@ class Tracker:
         evidence.add(cells)
         self._spectra = cells.spectra
         self._end([track for track in self._tracks if now_s - track.heard.last_s > LINGER_S + self._plan.step_s])
-        self._hearing, self._held = None, set()
+        self._hearing, self._held, self._false = None, set(), []
         if not self._tracks:
             return cells.weights
         for track in self._tracks:
@@ -85,8 +86,7 @@ class Tracker:
         self._steady.gather(self._tracks, self._now_s)
         placed, born, false = self._steady.resolve(self._now_s)
         self._held.update(placed)
-        for track in false:
-            track.heard.last_s = -math.inf
+        self._false = false
         if not born and not false:
             places = peaks.places[peaks.strengths > WEAKEST_PEAK * peaks.strengths.sum()]
             if (tone := low_tone_place(self._plan, self._evidence, self._spectra)) is not None:
@@ -106,8 +106,7 @@ class Tracker:
         others = 1 - np.eye(len(known), len(odds), dtype=np.float32)
         rivals = (others @ odds.reshape(len(odds), -1)).reshape(len(known), *odds.shape[1:])
         for n, (track, power) in enumerate(zip(known, source_powers(self._evidence, hearing), strict=True)):
-            if track.heard.last_s > -math.inf:
-                self._weigh(track, rivals[n])
+            self._weigh(track, rivals[n])
             self._watch(track, hearing, n, rivals[n, -self._evidence.step :])
             if track.pursuit:
                 power = track.pursuit.power or track.power
@@ -115,7 +114,9 @@ class Tracker:
                 track.motion.observe(self._evidence.fit(hearing, n, rivals[n, -self._evidence.step :]))
             track.power += (power - track.power) * -math.expm1(-self._elapsed_s / LEVEL_S)
         self._place(known, self._plan.step_s / 2)  # the filters stand at the middle of the step
-        self._end([track for track in self._tracks if self._now_s - track.heard.last_s > LINGER_S])
+        self._end(
+            [track for track in self._tracks if self._now_s - track.heard.last_s > LINGER_S or track in self._false]
+        )
         self._merge()
 
     def sightings(self) -> list[Sighting]:
