@@ -20,7 +20,7 @@ from rtloc.tracking.summary import Summary
 from rtloc.tracking.track import Sighting
 from rtloc.tracking.tracker import Tracker
 from rtloc.tracking.vigil import Vigil
-from rtloc.warmup import explaining_compilation, one_blas_thread, warm_up
+from rtloc.warmup import explaining_compilation, one_blas_thread, warm_up_samples
 
 
 class Localizer:
@@ -38,8 +38,9 @@ class Localizer:
         with one_blas_thread(), explaining_compilation():
             self._method = METHODS[plan.settings.method](plan)
             self._reset()
-            self.effort = 0.01
-            warm_up(plan, self.process)
+            self.effort = 0.01  # one iteration compiles as much as many
+            for cells in self._steps_of(warm_up_samples(plan)):
+                self._locate(cells)
             self._reset()
         self.effort = 1.0  # lower it toward 0 to save solver work, at the price of finding new sources later
 

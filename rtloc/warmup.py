@@ -1,7 +1,7 @@
 """Make the numerical libraries ready for real time: kernels compiled, and no threads of their own."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any
@@ -23,8 +23,8 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def warm_up(plan: Plan, process: Callable[[np.ndarray], object]) -> None:
-    """Send a short burst from one place through `process`, so that every kernel has run."""
+def warm_up_samples(plan: Plan) -> np.ndarray:
+    """A few short bursts from one place, which take a localizer through every kernel."""
     bands = plan.bands
     hop, steps = bands.frame // 2, max(round(0.15 / plan.step_s), 2)
     frames = steps * plan.frames_per_step * hop
@@ -33,7 +33,7 @@ def warm_up(plan: Plan, process: Callable[[np.ndarray], object]) -> None:
     samples = np.zeros((frames, max(plan.channels)), np.float32)
     for channel, lead in zip(plan.channels, lead_s * bands.sample_rate_hz, strict=True):
         samples[:, channel - 1] = np.interp(np.arange(frames) + lead, np.arange(frames), burst)
-    process(samples)
+    return samples
 
 
 @contextmanager

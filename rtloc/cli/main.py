@@ -78,7 +78,9 @@ class _StandardError(logging.Handler):
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as clean a stop as Ctrl-C
+    # SIGTERM is as clean a stop as Ctrl-C, which a shell has ignored in a background job.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
     log = logging.getLogger("rtloc")
     log.addHandler(_StandardError())
     log.setLevel(logging.INFO)

@@ -26,5 +26,4 @@ def run_until_stopped(work: Coroutine[None, None, None]) -> None:
         signal.signal(signal.SIGTERM, signal.getsignal(signal.SIGINT))
         await work
 
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell has it ignored in a background job
     asyncio.run(main())

@@ -2,8 +2,10 @@ import json
 import os
 import pty
 import re
+import select
 import signal
 import sys
+import time
 
 import pytest
 
@@ -71,7 +73,9 @@ def test_a_terminal_gets_a_live_table():
 
     def wait_for(pattern):
         nonlocal screen
+        deadline_s = time.monotonic() + DEADLINE_S
         while not re.search(pattern, screen):
+            assert select.select([keyboard], [], [], DEADLINE_S)[0] and time.monotonic() < deadline_s, screen[-500:]
             screen += os.read(keyboard, 65536).decode(errors="replace")
 
     environment = {"PYTHONPATH": os.pathsep.join(sys.path), "TERM": "xterm", "COLUMNS": "80"}
