@@ -45,7 +45,7 @@ from tools.scenes import RATE_HZ, Take, make_take
 from tools.scoring import bare_result, score_of
 from tools.tables import heading, row
 
-_LONG_S, _ROUNDS = 120, 5
+_LONG_S, _ROUNDS = 60, 3
 Run = Callable[[np.ndarray], tuple[float, float]]  # from samples to CPU seconds and peak MB
 _STAGES: dict[str, list[tuple[type, str]]] = {
     "STFT": [(Stft, "feed"), (Stft, "transform")],
@@ -77,8 +77,10 @@ def show_programs(takes: list[Take], odas: Path | None) -> None:
         f1s.append(max(score_of(takes, tracks).f1 for tracks in tunings))
     long = np.resize(np.concatenate([take.samples for take in takes]), ((_LONG_S + 1) * RATE_HZ, 16))
     costs, peaks_mb = defaultdict(list), {}
-    for _ in range(_ROUNDS):
+    for turn in range(_ROUNDS):
         for name, run in runs.items():
+            if turn and name.startswith("rtloc") and not name.endswith("srp-sbl"):
+                continue  # once is enough for the baselines
             (short_s, _), (long_s, peaks_mb[name]) = run(long[:RATE_HZ]), run(long)
             costs[name].append((long_s - short_s) / _LONG_S)
     for name, f1 in zip(runs, f1s, strict=True):
@@ -209,7 +211,7 @@ def show_general_path() -> None:
 
 @click.command(help=__doc__)
 @click.option("--odas", type=click.Path(exists=True, dir_okay=False, path_type=Path), help="ODAS's `odaslive`.")
-@click.option("--count", default=4, show_default=True, help="Scenes of 6 s for each spacing.")
+@click.option("--count", default=2, show_default=True, help="Scenes of 6 s for each spacing.")
 def main(odas: Path | None, count: int) -> None:
     takes = [make_take(family, 0, number) for family in ("close15", "close10") for number in range(count)]
     joined = np.concatenate([take.samples for take in takes])
