@@ -34,7 +34,6 @@ class Localizer:
         self._plan = plan = make_plan(settings or Settings(), sample_rate_hz)
         self.settings = plan.settings
         self.array_id = plan.settings.array_id or plan.array.name
-        self._columns = np.array(plan.channels) - 1
         with one_blas_thread(), explaining_compilation():
             self._method = METHODS[plan.settings.method](plan)
             self._reset()
@@ -45,8 +44,8 @@ class Localizer:
         self.effort = 1.0  # lower it toward 0 to save solver work, at the price of finding new sources later
 
     def _reset(self, forgetting: bool = True) -> None:
-        plan, count = self._plan, len(self._columns)
-        self._stft = Stft(plan.bands, count, plan.frames_per_step)
+        plan, count = self._plan, len(self._plan.channels)
+        self._stft = Stft(plan.bands, [channel - 1 for channel in plan.channels], plan.frames_per_step)
         self._health = HealthMonitor(plan.aperture.positions_m, plan.bands, plan.masked, plan.step_s, not plan.paper)
         self._analyser = CellAnalyser(plan.bands, plan.frames_per_step, count)
         self._tracker = PeakLabeller(plan, forgetting) if plan.paper else Tracker(plan)
@@ -142,7 +141,7 @@ class Localizer:
     def _steps_of(self, samples: np.ndarray) -> Iterator[Cells]:
         samples = self._checked(samples)
         while len(samples):
-            taken = self._stft.feed(samples, self._columns)
+            taken = self._stft.feed(samples)
             self._position, samples = self._position + taken, samples[taken:]
             if not self._stft.missing:
                 yield self._analyse()
@@ -164,7 +163,7 @@ class Localizer:
             raise InputError(f"samples must be floats or signed integers, not {samples.dtype}")
         if samples.dtype.kind == "i":
             samples = samples * np.float32(-1 / np.iinfo(samples.dtype).min)
-        return np.require(samples, np.float32, ["C", "A", "W"])
+        return samples
 
     def _analyse(self) -> Cells:
         spectra = self._stft.transform()

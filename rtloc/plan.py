@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import dataclass
+from functools import cached_property
 
 import msgspec
 import numpy as np
@@ -43,7 +44,7 @@ class Plan:
     def paper(self) -> bool:
         return self.settings.preset == "paper"
 
-    @property
+    @cached_property
     def step_s(self) -> float:
         return self.frames_per_step * self.bands.hop_s
 
@@ -53,8 +54,9 @@ class Plan:
 
     def settle(self, places: np.ndarray) -> np.ndarray:
         """The nearest possible places: unit directions, and no nearer than the array is wide."""
-        nearness = np.minimum(np.maximum(places[..., 3:], 0), 1 / self.aperture.diameter_m)
-        return np.concatenate([self.aperture.complete(places[..., :3]), nearness], -1)
+        unit, most = self.aperture.unit, 1 / self.aperture.diameter_m
+        rows = places.reshape(-1, 4).tolist()  # so few that NumPy would take longer
+        return np.array([(*unit(x, y, z), min(max(near, 0.0), most)) for x, y, z, near in rows]).reshape(places.shape)
 
     def position_of(self, place: np.ndarray) -> np.ndarray | None:
         """Where a place lies in the region; or None if there is none, or the place is clearly outside it."""

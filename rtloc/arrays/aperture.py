@@ -5,6 +5,8 @@ its xy plane and a line along its x. A *place* is (x, y, z, nearness): a unit ve
 reciprocal of the distance in metres, which is 0 in the far field.
 """
 
+import math
+
 import numpy as np
 
 from rtloc.arrays.lattice import Lattice, find_lattice
@@ -24,7 +26,7 @@ class Aperture:
             self.lattice = find_lattice(local[:, :2])
         if self.lattice and self.dimensions == 2:
             axes[:, :2] = axes[:, :2] @ self.lattice.turn
-        self.positions_m = (positions_m - centre) @ axes
+        self.positions_m = np.ascontiguousarray((positions_m - centre) @ axes)
         self.diameter_m = float(np.linalg.norm(positions_m[:, None] - positions_m, axis=2).max())
         self.to_world = array_to_world @ axes
         self.centre_m = array_to_world @ centre
@@ -50,15 +52,18 @@ class Aperture:
         gain = 2 * along - nearness * (self.positions_m**2).sum(1)
         return gain / (1 + np.sqrt(np.maximum(1 - nearness * gain, 0)))
 
-    def complete(self, directions: np.ndarray) -> np.ndarray:
-        """The unit vectors that agree best with `directions` along the axes that the array can hear."""
-        heard = directions * (np.arange(3) < self.dimensions)
-        length = np.sqrt((heard * heard).sum(-1, keepdims=True))
+    def unit(self, x: float, y: float, z: float) -> tuple[float, float, float]:
+        """The unit vector that agrees best with this one along the axes that the array can hear."""
         if self.dimensions == 3:
-            return heard / np.maximum(length, 1e-12)
-        heard = heard / np.maximum(length, 1)
-        heard[..., 2:] = np.sqrt(np.maximum(1 - length * length, 0))
-        return heard
+            length = max(math.hypot(x, y, z), 1e-12)
+            return x / length, y / length, z / length
+        y = y if self.dimensions == 2 else 0.0
+        length = math.hypot(x, y)
+        return (x / length, y / length, 0.0) if length > 1 else (x, y, math.sqrt(1 - length * length))
+
+    def complete(self, directions: np.ndarray) -> np.ndarray:
+        """`unit` for each row."""
+        return np.array([self.unit(*direction) for direction in directions.tolist()]).reshape(-1, 3)
 
     def positions_of(self, places: np.ndarray) -> np.ndarray:
         """World positions of near-field places."""

@@ -45,7 +45,7 @@ class Bands:
             )
         return cls(sample_rate_hz, frame, first, last - first + 1, -(-(last - first + 1) // most), speed_m_s)
 
-    @property
+    @cached_property
     def hop_s(self) -> float:
         return self.frame / 2 / self.sample_rate_hz
 
@@ -70,7 +70,7 @@ class Bands:
         """Radians per metre at the middle of each band, in order."""
         return self.bin_wavenumbers.reshape(-1, self.pool).mean(1)
 
-    @property
+    @cached_property
     def shortest_wavelength_m(self) -> float:
         return float(2 * np.pi / self.bin_wavenumbers[self.bins - 1])
 

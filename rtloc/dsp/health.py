@@ -1,9 +1,12 @@
 """Which microphones work, judged only against each other, and the gains that even them out."""
 
+import math
+
 import numpy as np
 
 from rtloc.dsp.bands import Bands
-from rtloc.dsp.simd import FAINTEST, LANES, fill, kernel, load, store, total
+from rtloc.dsp.fft import LOUDEST
+from rtloc.dsp.simd import FAINTEST, fill, inlined, kernel, load, sqrt, store, total, zeros
 from rtloc.dsp.stft import POWER_OF_BINS
 from rtloc.messages import Health
 
@@ -25,11 +28,14 @@ class HealthMonitor:
         self._masked, self._step_s, self._repair = masked, step_s, repair
         distances = np.linalg.norm(positions_m[:, None] - positions_m, axis=2)
         self._neighbours = np.argsort(distances, axis=1, kind="stable")[:, 1:4].copy()
-        self._used = np.argwhere(bands.bin_index < bands.bins).copy()
-        self._lowest = np.argwhere(bands.bin_index < min(LOWEST_BINS, bands.bins)).copy()
-        self._power, self._recent = np.zeros((2, count, len(bands.bin_index), LANES), np.float32)
-        self._cross = np.zeros((*self._neighbours.shape, len(self._lowest)), complex)
-        self._summed, self._offset_db, self._usual_db, self._faulty_s, self._hold_s = np.zeros((5, count))
+        self._used = np.flatnonzero(bands.bin_index < bands.bins).astype(np.uintp)
+        lowest = (bands.bin_index < min(LOWEST_BINS, bands.bins))[: min(LOWEST_BINS, bands.pool)]
+        self._lowest = (lowest / lowest.sum()).astype(np.float32)  # each bin's share in a mean over them
+        self._power, self._recent = zeros(2, count, len(bands.bin_index))
+        self._cross = zeros(*self._neighbours.shape, len(lowest), 2)
+        self._coherence, self._offset_db, self._usual_db, self._faulty_s, self._hold_s = np.zeros((5, count))
+        self._sounding, self._trusted = np.zeros((2, count), bool)
+        self._symptoms = np.zeros(count, np.intp)
         self._heard_s = 0.0
         self._faults: list[Health] = ["masked" if out else "ok" for out in masked]
         self._silent = False
@@ -45,24 +51,18 @@ class HealthMonitor:
         """Look at a step's spectra and its last samples, and return whether `working` changed."""
         step_s, before = self._step_s, self.working
         slow = step_s / min(self._heard_s + step_s, max(SLOW_S, step_s))
-        _measure(spectra, min(step_s / FAST_S, 1), slow, self._power, self._recent, self._summed, self.levels)
-        sounding = (self._summed > FAINTEST) & ~self._masked
-        self._silent = not sounding.any()
+        fast, sounding, coherence = min(step_s / FAST_S, 1.0), self._sounding, self._coherence
+        self._silent = not _measure(spectra, self._masked, fast, slow, self._power, self._recent, self.levels, sounding)
         if self._silent:  # which says nothing about any one microphone
             return False
         self._heard_s += step_s
         if not self._repair:
             return False
-        coherence = _coherence(spectra, self._power, self._neighbours, self._lowest, slow, self._cross)
-        # Those that agree with a neighbour are the measure of the rest, even where they are the fewer.
-        trusted = sounding & (coherence > TELLING_COHERENCE)
-        trusted = trusted if trusted.sum() > 2 else sounding
-        _offsets(self._recent, self._used, trusted, self._offset_db)
-        usual = _middle(coherence, trusted)
-        coherence[~(before & sounding)[self._neighbours].any(1)] = 1  # with no neighbour left, it cannot be judged
-        symptoms = _symptoms(samples, self._offset_db, coherence, usual, sounding)
-        if symptoms.any() or not before.all():
-            self._remember(symptoms, samples)
+        _coherence(spectra, self._power, self._neighbours, self._lowest, slow, self._cross, coherence)
+        _offsets(self._recent.reshape(len(before), -1), self._used, self._offset_db)
+        usual = _compare(coherence, sounding, self._trusted, self._offset_db)
+        if _diagnose(samples, self._offset_db, coherence, usual, self._neighbours, sounding, before, self._symptoms):
+            self._remember(self._symptoms, samples.T)
         _even_out(self._offset_db, self.working, slow, self._usual_db, self.gains)
         return self.working is not before and bool((self.working != before).any())
 
@@ -73,7 +73,8 @@ class HealthMonitor:
                 self._faults[m] = self._faults[m] if self._hold_s[m] > 0 else "ok"
                 continue
             if symptoms[m] == _QUIET:
-                self._faults[m] = "stuck" if samples[m, 0] != 0 and (samples[m] == samples[m, 0]).all() else "dead"
+                held = 0 < abs(samples[m, 0]) < LOUDEST and (samples[m] == samples[m, 0]).all()
+                self._faults[m] = "stuck" if held else "dead"
             else:
                 self._faults[m] = "hissing" if symptoms[m] == _NOISY else "duplicate"
             self._faulty_s[m] += self._step_s
@@ -85,15 +86,16 @@ class HealthMonitor:
 @kernel
 def _measure(
     spectra: np.ndarray,
+    masked: np.ndarray,
     fast: float,
     slow: float,
     power: np.ndarray,
     recent: np.ndarray,
-    summed: np.ndarray,
     levels: np.ndarray,
-) -> None:
-    """Each microphone's mean power in each bin and in all; `recent` and `levels` move toward those."""
-    frames = spectra.shape[0]
+    sounding: np.ndarray,
+) -> bool:
+    """Each microphone's mean power in each bin, toward which `recent` and `levels` move; and whether any has some."""
+    frames, heard = spectra.shape[0], False
     for m in range(spectra.shape[2]):
         whole = fill(0)
         for b in range(spectra.shape[1]):
@@ -105,25 +107,74 @@ def _measure(
             store(power, (m, b), mean)
             store(recent, (m, b), load(recent, (m, b)) * (1 - fast) + mean * fast + FAINTEST)
             whole += mean
-        summed[m] = total(whole)
-        levels[m] += (summed[m] * POWER_OF_BINS - levels[m]) * slow
+        levels[m] += (total(whole) * POWER_OF_BINS - levels[m]) * slow
+        sounding[m] = total(whole) > FAINTEST and not masked[m]
+        heard |= sounding[m]
+    return heard
 
 
 @kernel
-def _offsets(power: np.ndarray, used: np.ndarray, trusted: np.ndarray, out_db: np.ndarray) -> None:
-    """By how much each microphone exceeds the middle one, as a mean over the bins, so that no tone decides."""
+def _coherence(
+    spectra: np.ndarray,
+    power: np.ndarray,
+    neighbours: np.ndarray,
+    lowest: np.ndarray,
+    slow: float,
+    cross: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Each microphone's coherence in the lowest bins with the neighbour that it agrees with best."""
+    for m in range(len(neighbours)):
+        out[m] = 0
+        for slot in range(neighbours.shape[1]):
+            n, mean = neighbours[m, slot], fill(0)
+            for b in range(len(lowest)):
+                re = im = fill(0)
+                for t in range(len(spectra)):
+                    m_re, m_im = load(spectra, (t, b, m, 0)), load(spectra, (t, b, m, 1))
+                    n_re, n_im = load(spectra, (t, b, n, 0)), load(spectra, (t, b, n, 1))
+                    re, im = re + (m_re * n_re + m_im * n_im), im + (m_im * n_re - m_re * n_im)
+                scale = slow / (len(spectra) * sqrt(load(power, (m, b))) * sqrt(load(power, (n, b))) + FAINTEST)
+                re = load(cross, (m, slot, b, 0)) * (1 - slow) + re * scale + 1e-12  # never denormal
+                im = load(cross, (m, slot, b, 1)) * (1 - slow) + im * scale + 1e-12
+                store(cross, (m, slot, b, 0), re)
+                store(cross, (m, slot, b, 1), im)
+                mean += sqrt(re * re + im * im) * load(lowest, (b,))
+            out[m] = max(out[m], total(mean))
+
+
+@kernel
+def _offsets(power: np.ndarray, used: np.ndarray, out_db: np.ndarray) -> None:
+    """Each microphone's level, as a mean of decibels over the bins, so that no tone decides."""
     for m in range(len(power)):
-        out_db[m] = loudest = 0.0
+        loudest, logs, product = 0.0, 0.0, 1.0
         for n in range(len(used)):
-            loudest = max(loudest, power[m, used[n, 0], used[n, 1]])
+            loudest = max(loudest, power[m, used[n]])
         for n in range(len(used)):  # far enough under the loudest, a bin holds only its leakage
-            out_db[m] += 10 * np.log10(power[m, used[n, 0], used[n, 1]] + 1e-5 * loudest) / len(used)
-    middle = _middle(out_db, trusted)
-    for m in range(len(power)):
-        out_db[m] -= middle
+            product *= power[m, used[n]] + 1e-5 * loudest
+            if not 1e-250 < product < 1e250:  # one logarithm serves as many bins as a float can hold the product of
+                logs, product = logs + math.log10(product), 1.0
+        out_db[m] = 10 * (logs + math.log10(product)) / len(used)
 
 
 @kernel
+def _compare(coherence: np.ndarray, sounding: np.ndarray, trusted: np.ndarray, offset_db: np.ndarray) -> float:
+    """Subtract the usual level, and return the usual coherence.
+
+    Those that agree with a neighbour are the measure of the rest, even where they are the fewer.
+    """
+    agreeing = 0
+    for m in range(len(sounding)):
+        agreeing += sounding[m] & (coherence[m] > TELLING_COHERENCE)
+    for m in range(len(sounding)):
+        trusted[m] = sounding[m] & ((agreeing <= 2) | (coherence[m] > TELLING_COHERENCE))
+    middle = _middle(offset_db, trusted)
+    for m in range(len(sounding)):
+        offset_db[m] -= middle
+    return _middle(coherence, trusted)
+
+
+@inlined
 def _middle(values: np.ndarray, counted: np.ndarray) -> float:
     """The upper median."""
     for m in range(len(values)):
@@ -137,50 +188,48 @@ def _middle(values: np.ndarray, counted: np.ndarray) -> float:
 
 
 @kernel
-def _coherence(
-    spectra: np.ndarray, power: np.ndarray, neighbours: np.ndarray, lowest: np.ndarray, slow: float, cross: np.ndarray
-) -> np.ndarray:
-    """Each microphone's coherence in the lowest bins with the neighbour that it agrees with best."""
-    best = np.zeros(len(neighbours))
-    for m in range(len(neighbours)):
+def _diagnose(
+    samples: np.ndarray,
+    offset_db: np.ndarray,
+    coherence: np.ndarray,
+    usual: float,
+    neighbours: np.ndarray,
+    sounding: np.ndarray,
+    working: np.ndarray,
+    symptoms: np.ndarray,
+) -> bool:
+    """Returns whether any microphone has a symptom, or has had one."""
+    count, copies, ailing = len(symptoms), 0, False
+    for m in range(count):
+        judged = False  # with no neighbour left, its coherence says nothing
         for slot in range(neighbours.shape[1]):
-            n, mean = neighbours[m, slot], 0.0
-            for low in range(len(lowest)):
-                b, lane, summed = lowest[low, 0], lowest[low, 1], 0j
-                for t in range(len(spectra)):
-                    own = complex(spectra[t, b, m, 0, lane], spectra[t, b, m, 1, lane])
-                    summed += own * complex(spectra[t, b, n, 0, lane], -spectra[t, b, n, 1, lane])
-                scale = len(spectra) * np.sqrt(np.float64(power[m, b, lane]) * power[n, b, lane]) + FAINTEST
-                cross[m, slot, low] += (summed * (1 / scale) - cross[m, slot, low]) * slow
-                mean += abs(cross[m, slot, low]) / len(lowest)
-            best[m] = max(best[m], mean)
-    return best
-
-
-@kernel
-def _symptoms(
-    samples: np.ndarray, offset_db: np.ndarray, coherence: np.ndarray, usual: float, sounding: np.ndarray
-) -> np.ndarray:
-    symptoms, copies = np.zeros(len(samples), np.intp), 0
-    for m in range(len(samples)):
+            judged |= working[neighbours[m, slot]] & sounding[neighbours[m, slot]]
         least = (LESS_COHERENT if offset_db[m] > LOUD_DB else INCOHERENT) * usual
-        alone = usual > TELLING_COHERENCE and coherence[m] < least
+        alone = judged & (usual > TELLING_COHERENCE) & (coherence[m] < least)
+        symptoms[m] = _FINE
         if not sounding[m] or offset_db[m] < (-LOUD_DB if alone else DEAD_DB):
             symptoms[m] = _QUIET
         elif alone or offset_db[m] > DEAFENING_DB:
             symptoms[m] = _NOISY
-        else:
-            for n in range(len(samples)):
-                same = varied = 0
-                while n != m and sounding[n] and same < samples.shape[1] and samples[m, same] == samples[n, same]:
-                    same, varied = same + 1, varied + (samples[m, same] != samples[m, 0])
-                if same == samples.shape[1] and varied > same // 4 and symptoms[m] == _FINE:
-                    symptoms[m], copies = _COPY, copies + 1
+        elif _has_a_twin(samples, sounding, m):
+            symptoms[m], copies = _COPY, copies + 1
     # Which of two is the copy cannot be told, so both go. Where most are alike, it is a noiseless simulation.
-    for m in range(len(samples)):
-        if symptoms[m] == _COPY and (copies > len(samples) / 2 or len(samples) - copies < 3):
+    for m in range(count):
+        if symptoms[m] == _COPY and (copies > count / 2 or count - copies < 3):
             symptoms[m] = _FINE
-    return symptoms
+        ailing |= (symptoms[m] != _FINE) | ~working[m]
+    return ailing
+
+
+@inlined
+def _has_a_twin(samples: np.ndarray, sounding: np.ndarray, m: int) -> bool:
+    for n in range(len(sounding)):
+        same = varied = 0
+        while n != m and sounding[n] and same < len(samples) and samples[same, m] == samples[same, n]:
+            same, varied = same + 1, varied + (samples[same, m] != samples[0, m])
+        if same == len(samples) and varied > same // 4:
+            return True
+    return False
 
 
 @kernel

@@ -24,6 +24,7 @@ NO_PEAKS = Peaks(np.zeros((0, 4)), np.zeros(0))
 class PeakFinder:
     def __init__(self, grid: Grid) -> None:
         self._grid, self._coordinates = grid, (grid.places * grid.scale).astype(np.float32)
+        self._tops = np.zeros(2 * MOST_PEAKS, np.intp)
 
     def near(self, chosen: list[int]) -> np.ndarray:
         """Whether each place is too close to one of the chosen to be a peak of its own."""
@@ -35,31 +36,45 @@ class PeakFinder:
 
         A sparse map spreads a source's power over a few places, so there a peak's strength is the sum around it.
         """
-        above = np.flatnonzero(values > floor)
-        above = above[np.argsort(-values[above], kind="stable")]
-        found = _gather(values, above, self._coordinates, self._grid.places, self._grid.separation, sparse)
-        found = found[np.argsort(-found[:, 4], kind="stable")[:MOST_PEAKS]]
+        above = (values > floor).nonzero()[0]
+        above = above[(-values[above]).argsort(kind="stable")]
+        values, coordinates, radius = values[above], self._coordinates.take(above, 0), self._grid.separation
+        tops = self._tops[: _tops(coordinates, radius, self._tops)]
+        found = np.zeros((len(tops), 5))
+        _gather(values, coordinates, self._grid.places.take(above, 0), tops, radius, sparse, found)
+        found = found[(-found[:, 4]).argsort(kind="stable")[:MOST_PEAKS]]
         return Peaks(found[:, :4], found[:, 4])
 
 
 @kernel
-def _gather(
-    values: np.ndarray, order: np.ndarray, coordinates: np.ndarray, places: np.ndarray, radius: float, sparse: bool
-) -> np.ndarray:
-    """Rows of place and strength. Each place near a peak adds its mass to the nearest one."""
-    tops, count = np.empty(2 * MOST_PEAKS, np.intp), 0
-    for n in range(len(order)):
+def _tops(coordinates: np.ndarray, radius: float, out: np.ndarray) -> int:
+    """Of places in falling order, the first few that have no earlier one near them. Returns how many."""
+    count = 0
+    for n in range(len(coordinates)):
         higher = n - 1
-        while higher >= 0 and _squared_distance(coordinates, order[n], order[higher]) >= radius**2:
+        while higher >= 0 and _squared_distance(coordinates, n, higher) >= radius * radius:
             higher -= 1
         if higher < 0:
-            tops[count], count = order[n], count + 1
-            if count == len(tops):
+            out[count], count = n, count + 1
+            if count == len(out):
                 break
-    found = np.zeros((count, 5))
-    for q in order:
-        nearest, least = -1, (1.3 * radius) ** 2
-        for peak in range(count):
+    return count
+
+
+@kernel
+def _gather(
+    values: np.ndarray,
+    coordinates: np.ndarray,
+    places: np.ndarray,
+    tops: np.ndarray,
+    radius: float,
+    sparse: bool,
+    found: np.ndarray,
+) -> None:
+    """Rows of place and strength. Each place near a peak adds its mass to the nearest one."""
+    for q in range(len(values)):
+        nearest, least = -1, 1.3 * radius * 1.3 * radius
+        for peak in range(len(tops)):
             squared = _squared_distance(coordinates, q, tops[peak])
             if squared < least:
                 nearest, least = peak, squared
@@ -69,17 +84,17 @@ def _gather(
             for axis in range(4):
                 found[nearest, axis] += mass * places[q, axis]
             found[nearest, 4] += mass
-    for peak in range(count):
+    for peak in range(len(tops)):
         for axis in range(4):
             found[peak, axis] /= found[peak, 4]
         if not sparse:
             found[peak, 4] = values[tops[peak]]
-    return found
 
 
 @inlined
 def _squared_distance(coordinates: np.ndarray, first: int, second: int) -> float:
-    squared = 0.0
+    squared = np.float32(0)
     for axis in range(4):
-        squared += (coordinates[first, axis] - coordinates[second, axis]) ** 2
+        apart = coordinates[np.uintp(first), axis] - coordinates[np.uintp(second), axis]
+        squared += apart * apart
     return squared

@@ -8,6 +8,7 @@ one AVX register, or two of NEON or SSE.
 Numba's cache does not notice a change to this file: delete the `__pycache__` folders after editing it.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -23,25 +24,27 @@ FAINTEST = 1e-30  # a power that is rounding dust, and whose reciprocal float32 
 _LLVM_VECTOR = ir.VectorType(ir.FloatType(), LANES)
 intrinsic: Callable[..., Any] = numba.extending.intrinsic  # a kernel calls these without their first argument
 _FLAGS = ("contract", "nsz")  # fused multiply-adds, but no reordering
+# Without Numba's runtime a function cannot allocate, and so needs no reference counting: it compiles and runs faster.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, release the GIL, and cache on disk where some folder is writable."""
     try:
-        return numba.njit(function, nogil=True, error_model="numpy", cache=True)
+        return numba.njit(function, nogil=True, cache=True, **_OPTIONS)
     except RuntimeError:
-        return numba.njit(function, nogil=True, error_model="numpy")
+        return numba.njit(function, nogil=True, **_OPTIONS)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A part of the kernels in its own file. It allocates nothing, so it needs no reference counting."""
-    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
-    return numba.njit(function, error_model="numpy", **options)
+    """A part of the kernels in its own file."""
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    return numba.njit(function, **options)
 
 
 def zeros(*shape: int) -> np.ndarray:
     """Float32 zeros shaped (*shape, LANES), aligned so that no vector straddles two cache lines."""
-    size = int(np.prod(shape)) * LANES
+    size = math.prod(shape) * LANES
     room = np.zeros(size + 16, np.float32)
     start = -room.ctypes.data % 64 // 4
     return room[start : start + size].reshape(*shape, LANES)
@@ -155,6 +158,13 @@ maximum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered
 minimum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 # 1 where the first exceeds the second, otherwise 0.
 exceeds = _elementwise(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), _LLVM_VECTOR))
+
+
+@_elementwise
+def within(builder: Any, value: Any, limit: Any) -> Any:
+    """The first where it is smaller in magnitude than the second; otherwise 0, also for NaN."""
+    small = builder.and_(builder.fcmp_ordered("<", value, limit), builder.fcmp_ordered(">", value, builder.fneg(limit)))
+    return builder.select(small, value, ir.Constant(_LLVM_VECTOR, None))
 
 
 def _define_operator(name: str, instruction: str) -> None:

@@ -33,7 +33,7 @@ CELL_VARIANCE = 0.45
 LEAST_ERROR, LEAST_ERROR_S = math.radians(0.7), 0.1  # what remains of that bias in a short stretch of clean sound
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Hearing:
     """Beams toward some places, over some frames of the history."""
 
@@ -44,7 +44,7 @@ class Hearing:
     odds: np.ndarray  # (places, frames, blocks, LANES)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Fit:
     """Where the cells that one place wins would rather have it."""
 
@@ -109,8 +109,7 @@ class Evidence:
         self.weights[:], self.filled = 0, 0
 
     def add(self, cells: Cells) -> None:
-        lengths = self._beams.whiten(cells.spectra, self._white.extend(self.step))
-        np.multiply(lengths, lengths, out=self._power.extend(self.step))
+        self._beams.whiten(cells.spectra, self._white.extend(self.step), self._power.extend(self.step))
         np.multiply(cells.weights, self._worth, out=self._weights.extend(self.step))
         self.filled = min(self.filled + self.step, self.frames)
 
@@ -132,23 +131,31 @@ class Evidence:
         """
         weights = self.weights[-len(odds) :] if weights is None else weights
         margin = self._margin**0.5 if known else self._margin
-        return _lead(weights, self._bonus, odds, rivals, self._field, margin, self._stray, self._hold, ECHO_SHARE)
+        leads = np.empty(len(odds))
+        _lead(weights, self._bonus, odds, rivals, self._field, margin, self._stray, self._hold, ECHO_SHARE, leads)
+        return leads
 
-    def votes(self, odds: np.ndarray, rivals: np.ndarray, frames: slice, strict: bool = True) -> np.ndarray:
+    def votes(self, odds: np.ndarray, rivals: np.ndarray, frames: slice) -> np.ndarray:
         votes = np.empty_like(odds)
-        _votes(self.weights[frames], self._bonus, odds, rivals, self._field, self._margin if strict else 1.0, votes)
+        _votes(self.weights[frames], self._bonus, odds, rivals, self._field, self._margin, votes)
         return votes
+
+    def direction_of(self, lead_m: np.ndarray) -> np.ndarray:
+        """The place in the far field that fits each working microphone's lead best; not quite a unit vector."""
+        return np.append(lead_m @ self._to_direction / self.working.sum(), 0)
 
     def fit(self, hearing: Hearing, n: int, rivals: np.ndarray, strict: bool = True) -> Fit:
         """One Gauss-Newton step on the odds of the cells that the n-th place wins."""
-        votes, place = self.votes(hearing.odds[n], rivals, hearing.frames, strict), hearing.places[n]
-        slopes, curvatures = self._beams.slopes(hearing.steering, n, self.white[hearing.frames], hearing.outputs, votes)
-        (curvature, trusted), won = (curvatures + 1e-9).tolist(), float(votes.sum()) + 1e-9
-        step, bulge = _step(place, slopes, self._plan.aperture.positions_m, self.working, self._to_direction)
+        odds, frames, margin = hearing.odds[n], hearing.frames, self._margin if strict else 1.0
+        votes, place = np.empty_like(odds), hearing.places[n].copy()
+        share = _votes(self.weights[frames], self._bonus, odds, rivals, self._field, margin, votes)
+        slopes, curvature, trusted = self._beams.slopes(hearing.steering, n, self.white[frames], hearing.outputs, votes)
+        bulge = _step(
+            place, slopes, curvature + 1e-9, self._plan.aperture.positions_m, self.working, self._to_direction
+        )
         stretches = min(len(votes) * self._plan.bands.hop_s / LEAST_ERROR_S, 1)
-        variance = CELL_VARIANCE / (trusted * self._spread) + LEAST_ERROR**2 / stretches
-        share = won / (float(self.weights[hearing.frames].sum()) + 1e-6)
-        return Fit(place + step / curvature, variance, variance * self._spread / bulge, share)
+        variance = CELL_VARIANCE / ((trusted + 1e-9) * self._spread) + LEAST_ERROR**2 / stretches
+        return Fit(place, variance, variance * self._spread / bulge, share)
 
 
 @inlined
@@ -165,11 +172,16 @@ def _votes(
     field: float,
     margin: float,
     out: np.ndarray,
-) -> None:
+) -> float:
+    """Returns their share of all votes."""
+    won = cast = fill(0)
     for t in range(len(odds)):
         for b in range(odds.shape[1]):
             weight, mine, theirs = load(weights, (t, b)), load(odds, (t, b)), load(rivals, (t, b))
-            store(out, (t, b), _vote(weight, load(bonus, (b,)), mine, theirs, field, margin))
+            vote = _vote(weight, load(bonus, (b,)), mine, theirs, field, margin)
+            store(out, (t, b), vote)
+            won, cast = won + vote, cast + weight
+    return total(won) / (total(cast) + 1e-6)
 
 
 @kernel
@@ -183,8 +195,9 @@ def _lead(
     stray: np.ndarray,
     hold: float,
     echo_share: float,
-) -> np.ndarray:
-    leads, lately = np.empty(len(odds)), 0.0
+    leads: np.ndarray,
+) -> None:
+    lately = 0.0
     for t in range(len(odds)):
         own = others = chance = fill(0)
         for b in range(odds.shape[1]):
@@ -194,24 +207,31 @@ def _lead(
             chance += weight * load(stray, (b,)) * (field / (field + theirs))
         won, lately = float(total(own)), max(lately * hold, total(others))
         leads[t] = won * won * won / (won * won + (echo_share * lately) ** 2 + 1e-12) - total(chance)
-    return leads
 
 
 @kernel
 def _step(
-    place: np.ndarray, slopes: np.ndarray, positions: np.ndarray, working: np.ndarray, to_direction: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """From slopes along each microphone's lead to a change of place; and the variance of the wavefront's bulge."""
-    step, count, summed, squared = np.zeros(4), 0, 0.0, 0.0
+    place: np.ndarray,
+    slopes: np.ndarray,
+    curvature: float,
+    positions: np.ndarray,
+    working: np.ndarray,
+    to_direction: np.ndarray,
+) -> float:
+    """Move the place by slopes along each microphone's lead, and return the variance of the wavefront's bulge."""
+    count, nearer, summed, squared = 0, 0.0, 0.0, 0.0
     for m in range(len(positions)):
         along = apart = 0.0
         for axis in range(3):
-            step[axis] += slopes[m] * to_direction[m, axis]
-            along, apart = along + place[axis] * positions[m, axis], apart + positions[m, axis] ** 2
+            along, apart = along + place[axis] * positions[m, axis], apart + positions[m, axis] * positions[m, axis]
         if working[m]:
             bulge = (along * along - apart) / 2  # the lead for each unit of nearness
-            step[3] += slopes[m] * bulge  # the slopes add up to zero, so its mean drops out
+            nearer += slopes[m] * bulge  # the slopes add up to zero, so its mean drops out
             count, summed, squared = count + 1, summed + bulge, squared + bulge * bulge
-    variance = max(squared / max(count, 1) - (summed / max(count, 1)) ** 2, 1e-12)
-    step[3] /= variance
-    return step, variance
+    mean = summed / max(count, 1)
+    variance = max(squared / max(count, 1) - mean * mean, 1e-12)
+    place[3] += nearer / variance / curvature
+    for m in range(len(positions)):
+        for axis in range(3):
+            place[axis] += slopes[m] * to_direction[m, axis] / curvature
+    return variance

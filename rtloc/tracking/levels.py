@@ -13,20 +13,30 @@ def source_powers(evidence: Evidence, hearing: Hearing) -> np.ndarray:
     """The mean power, within the band, that the direct sound from each place has at a microphone."""
     power, steering = evidence.power[hearing.frames], hearing.steering
     share = 1 / max(evidence.working.sum(), 2)
-    return POWER_OF_BINS * _fit(steering.white, steering.lengths, hearing.outputs, power, share)
+    count = len(hearing.places)
+    work, powers = np.empty((count + 2, count, LANES), np.float32), np.zeros(count)
+    _fit(steering.white, steering.power, hearing.outputs, power, share, work, work[count], work[count + 1], powers)
+    return POWER_OF_BINS * powers
 
 
 @kernel
-def _fit(steering: np.ndarray, lengths: np.ndarray, outputs: np.ndarray, power: np.ndarray, share: float) -> np.ndarray:
+def _fit(
+    steering: np.ndarray,
+    gains: np.ndarray,
+    outputs: np.ndarray,
+    power: np.ndarray,
+    share: float,
+    overlap: np.ndarray,
+    left: np.ndarray,
+    found: np.ndarray,
+    powers: np.ndarray,
+) -> None:
     """Non-negative least squares in each bin, by coordinate descent.
 
     Beam i hears sum_j |a_i^H a_j|^2 p_j of the sources and `share` of the whitened field. Taking that share of the
     whole power from each beam removes the field.
     """
     count, frames = outputs.shape[0], outputs.shape[1]
-    powers = np.zeros(count)
-    overlap = np.empty((count, count, LANES), np.float32)
-    left, found = np.empty((count, LANES), np.float32), np.empty((count, LANES), np.float32)
     for b in range(power.shape[1]):
         for i in range(count):
             heard = fill(0)
@@ -51,5 +61,4 @@ def _fit(steering: np.ndarray, lengths: np.ndarray, outputs: np.ndarray, power: 
                 for j in range(count):
                     store(left, (j,), load(left, (j,)) - change * load(overlap, (i, j)))
         for i in range(count):
-            powers[i] += total(load(found, (i,)) / (load(lengths, (i, b)) * load(lengths, (i, b))))
-    return powers
+            powers[i] += total(load(found, (i,)) / load(gains, (i, b)))

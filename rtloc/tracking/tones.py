@@ -6,6 +6,7 @@ it comes from. So a tone that began with a source belongs to that source for as 
 
 import numpy as np
 
+from rtloc.dsp.simd import LANES, kernel, load, minimum, store, total
 from rtloc.plan import Plan
 from rtloc.tracking.evidence import Evidence
 
@@ -49,14 +50,25 @@ def low_tone_place(plan: Plan, evidence: Evidence, spectra: np.ndarray) -> np.nd
 
     The solver would miss it or misplace it: its lowest bands have little weight, and span much of an octave.
     """
-    least = evidence.power[-evidence.step :].min(0)
-    block, lane = divmod(int(least.argmax()), least.shape[1])
+    block, lane = _towering(evidence.power[-evidence.step :], np.empty(evidence.resolving.shape, np.float32))
     wavenumber = plan.bands.bin_wavenumbers[plan.bands.bin_index[block, lane]]
-    if least[block, lane] <= TOWERING * least.mean():
+    if block < 0 or wavenumber * plan.aperture.diameter_m > 2 * np.pi:  # there phases wrap, and the solver finds it
         return None
-    if wavenumber * plan.aperture.diameter_m > 2 * np.pi:  # its phases may wrap, and the solver finds it anyway
-        return None
-    tone = (spectra[:, block, :, :, lane] @ [1, 1j])[:, evidence.working]
-    lead_m = np.angle(tone.sum(1).conj() @ tone) / wavenumber
-    positions = plan.aperture.positions_m[evidence.working]
-    return np.append(np.linalg.lstsq(positions - positions.mean(0), lead_m, rcond=0.02)[0], 0)
+    tone = spectra[:, block, :, 0, lane] + 1j * spectra[:, block, :, 1, lane]
+    return evidence.direction_of(np.angle(tone.sum(1).conj() @ tone) / wavenumber)
+
+
+@kernel
+def _towering(power: np.ndarray, least: np.ndarray) -> tuple[int, int]:
+    """The block and lane of the bin whose least power towers over the others' least; or -1 for both."""
+    highest, summed, top = 0.0, 0.0, (-1, -1)
+    for b in range(power.shape[1]):
+        lowest = load(power, (0, b))
+        for t in range(len(power)):
+            lowest = minimum(lowest, load(power, (t, b)))
+        store(least, (b,), lowest)
+        summed += total(lowest)
+        for lane in range(LANES):
+            if least[b, lane] > highest:
+                highest, top = least[b, lane], (b, lane)
+    return top if highest > TOWERING * summed / least.size else (-1, -1)

@@ -50,16 +50,18 @@ def unpacked(bands, packed):
     return values[np.argsort(bands.bin_index.ravel())][: bands.bins]
 
 
-@pytest.mark.parametrize("rate", [8000, 44100, RATE])
-def test_stft(rate):
-    bands = make_plan(Settings(), rate).bands
-    stft, samples = Stft(bands, 3, 5), np.random.default_rng(0).standard_normal((5 * bands.frame, 4), np.float32)
-    taken = stft.feed(samples, np.array([3, 0, 1]))
+@pytest.mark.parametrize("rate", [8000, 11025, 16000, 22050, 32000, 44100, RATE, 96000, 192000])
+@pytest.mark.parametrize("preset", ["default", "paper"])
+@pytest.mark.parametrize("columns", [[3, 0, 1], list(range(1, 12))])
+def test_stft(rate, preset, columns):
+    bands = make_plan(Settings(preset=preset), rate).bands
+    stft, samples = Stft(bands, columns, 5), np.random.default_rng(0).standard_normal((5 * bands.frame, 12), np.float32)
+    taken = stft.feed(samples)
     first = unpacked(bands, stft.transform())
     stft.advance()
-    stft.feed(samples[taken:], np.array([3, 0, 1]))
+    stft.feed(samples[taken:])
     found = np.concatenate([first[..., 1:], unpacked(bands, stft.transform())], -1)
-    expected = literal.stft(samples[:, [3, 0, 1]], bands.frame)[bands.first_bin :][: bands.bins]
+    expected = literal.stft(samples[:, columns], bands.frame)[bands.first_bin :][: bands.bins]
     np.testing.assert_allclose(found * bands.frame, expected, atol=1e-3)
 
 
@@ -101,11 +103,13 @@ def test_odds_and_their_slope():
         return -15 * np.log(1 - BEST_MATCH * abs(form(a, spectra)) ** 2 / (form(a, a) * form(spectra, spectra)).real)
 
     white = zeros(5, 1, 16, 2)
-    beams.whiten(to_lanes(np.stack([spectra.real, spectra.imag], -1)).transpose(2, 0, 1, 3, 4).copy(), white)
+    beams.whiten(
+        to_lanes(np.stack([spectra.real, spectra.imag], -1)).transpose(2, 0, 1, 3, 4).copy(), white, zeros(5, 1)
+    )
     steering = beams.steer(place[None])
     outputs, odds = beams.listen(steering, white)
     lead_m = BOARD_M @ place[:3]
     np.testing.assert_allclose(np.log(odds[0, :, 0].T), log_odds(lead_m), rtol=1e-3)
-    slopes, _ = beams.slopes(steering, 0, white, outputs, np.ones_like(odds[0]))
+    slopes, *_ = beams.slopes(steering, 0, white, outputs, np.ones_like(odds[0]))
     numeric = [(log_odds(lead_m + nudge) - log_odds(lead_m - nudge)).sum() / 2e-7 for nudge in 1e-7 * np.eye(16)]
     np.testing.assert_allclose(2 * 15 * BEST_MATCH * slopes, numeric, rtol=0.01, atol=20)
