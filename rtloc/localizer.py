@@ -82,7 +82,7 @@ class Localizer:
         summary, whole = Summary(self._plan), self._method.make_window(None)
         with one_blas_thread():
             for cells in self._steps_to_the_end(blocks):
-                self._method.add(cells.phases, cells.weights, whole)
+                self._method.add(cells, cells.weights, whole)
                 if self._plan.paper:
                     self._tracker.follow(cells, self._seconds)
                 else:
@@ -178,15 +178,14 @@ class Localizer:
         self._tracker.use(working)
 
     def _locate(self, cells: Cells) -> None:
-        weights = self._tracker.follow(cells, self._seconds)
-        search = self._vigil.should_search(cells, self._tracker.idle, self.effort)
-        if search or not self._vigil.quiet:
-            self._method.add(cells.phases, weights, self._method.window)
-        else:
-            self._method.window.skip()
-        if search:
-            self._tracker.consider(self._method.locate(self.effort))
-        self._tracker.conclude()
+        tracker, method = self._tracker, self._method
+        attention = tracker.follow(cells, self._seconds)
+        self._vigil.listen(cells, tracker.idle)
+        if not self._vigil.asleep:
+            unexplained = method.add(cells, attention, method.window)
+            if self._vigil.should_search(tracker.news_in(unexplained), self.effort):
+                tracker.consider(method.locate(self.effort))
+        tracker.conclude()
 
     def _result(self, sightings: list[Sighting]) -> Result:
         self._seq += 1

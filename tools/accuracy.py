@@ -39,8 +39,9 @@ def _coarse_maps(self: SrpSbl) -> CoarseMapDictionary:
     return CoarseMapDictionary(self.plan.bands, self.plan.aperture, coarse, Method.make_dictionary(self))
 
 
-def _weigh_alike(snapshots: np.ndarray, trust: np.ndarray, alike: bool, out: np.ndarray) -> None:
+def _weigh_alike(snapshots: np.ndarray, trust: np.ndarray, alike: bool, out: np.ndarray) -> float:
     out[:] = 1
+    return out.size
 
 
 # Each takes one departure from the paper back out.
@@ -56,6 +57,9 @@ _WITHOUT: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     ),
     "baselines in place of coarse maps": lambda: patch.object(SrpSbl, "make_dictionary", _coarse_maps),
     "warm start": lambda: patch.object(SrpSbl, "solve", _cold_solve),
+    "pauses of the solver": lambda: _both(
+        patch("rtloc.tracking.vigil.LATEST_S", 0.0), patch("rtloc.tracking.vigil.WHEN_QUIET_S", 0.0)
+    ),
     "discount on explained cells": lambda: patch("rtloc.tracking.tracker.EXPLAINED_DISCOUNT", 0.0),
     "tests for reflections": lambda: _both(
         patch("rtloc.tracking.evidence.ECHO_SHARE", 0.0),
@@ -65,7 +69,7 @@ _WITHOUT: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "joint fits": lambda: patch("rtloc.tracking.steady.FIRST_FLATNESS", 2.0),
     "pursuit": lambda: patch("rtloc.tracking.tracker.FARTHEST_MOVE", 0.0),
     "held tones": lambda: patch("rtloc.tracking.tones.ONSET_RISE", 1e12),
-    "microphone checks": lambda: patch("rtloc.dsp.health._symptoms", lambda samples, *_: np.zeros(len(samples), int)),
+    "microphone checks": lambda: patch("rtloc.dsp.health._diagnose", lambda *_: False),
 }
 
 

@@ -62,8 +62,8 @@ class Aperture:
         return (x / length, y / length, 0.0) if length > 1 else (x, y, math.sqrt(1 - length * length))
 
     def complete(self, directions: np.ndarray) -> np.ndarray:
-        """`unit` for each row."""
-        return np.array([self.unit(*direction) for direction in directions.tolist()]).reshape(-1, 3)
+        """`unit` along the last axis."""
+        return np.array([self.unit(*row) for row in directions.reshape(-1, 3).tolist()]).reshape(directions.shape)
 
     def positions_of(self, places: np.ndarray) -> np.ndarray:
         """World positions of near-field places."""

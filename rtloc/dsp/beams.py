@@ -97,7 +97,8 @@ class Beamformer:
         residual, along, slopes = self._residual, self._along, np.zeros(self._residual.shape[1])
         _residual(steering.white[n], white, outputs[n], weights, residual, along)
         _slopes(steering.plain[n], steering.power[n], self._whitening, self._wavenumbers, residual, slopes)
-        return slopes, *_curvatures(along, self._wavenumbers, self._narrowing)
+        narrowed, plain = _curvatures(along, self._wavenumbers, self._narrowing)
+        return slopes, narrowed, plain
 
 
 @kernel
@@ -152,19 +153,28 @@ def _whiten(whitening: np.ndarray, vectors: np.ndarray, out: np.ndarray, power: 
 
 @kernel
 def _listen(steering: np.ndarray, cells: np.ndarray, freedom: int, outputs: np.ndarray, odds: np.ndarray) -> None:
-    """s = a^H x, and (1 - BEST_MATCH |s|^2)^-freedom."""
-    for t in range(cells.shape[0]):
+    """s = a^H x, and (1 - BEST_MATCH |s|^2)^-freedom. Two frames at a time share the loads of a."""
+    for t in range(0, cells.shape[0], 2):
+        u = min(t + 1, cells.shape[0] - 1)
         for b in range(cells.shape[1]):
             for p in range(steering.shape[0]):
-                re_re = im_im = re_im = im_re = fill(0)
+                re_re = im_im = re_im = im_re = re_re2 = im_im2 = re_im2 = im_re2 = fill(0)
                 for m in range(cells.shape[2]):
                     a_re, a_im = load(steering, (p, b, m, 0)), load(steering, (p, b, m, 1))
                     x_re, x_im = load(cells, (t, b, m, 0)), load(cells, (t, b, m, 1))
                     re_re, im_im = re_re + a_re * x_re, im_im + a_im * x_im
                     re_im, im_re = re_im + a_re * x_im, im_re + a_im * x_re
-                re, im = re_re + im_im, re_im - im_re
-                store(outputs, (p, t, b, 0), re)
-                store(outputs, (p, t, b, 1), im)
+                    x_re, x_im = load(cells, (u, b, m, 0)), load(cells, (u, b, m, 1))
+                    re_re2, im_im2 = re_re2 + a_re * x_re, im_im2 + a_im * x_im
+                    re_im2, im_re2 = re_im2 + a_re * x_im, im_re2 + a_im * x_re
+                store(outputs, (p, t, b, 0), re_re + im_im)
+                store(outputs, (p, t, b, 1), re_im - im_re)
+                store(outputs, (p, u, b, 0), re_re2 + im_im2)
+                store(outputs, (p, u, b, 1), re_im2 - im_re2)
+    for p in range(steering.shape[0]):
+        for t in range(cells.shape[0]):
+            for b in range(cells.shape[1]):
+                re, im = load(outputs, (p, t, b, 0)), load(outputs, (p, t, b, 1))
                 base, power = 1.0 / (1.0 - BEST_MATCH * (re * re + im * im)), fill(1)
                 for bit in range(4):  # enough for MOST_DEGREES_OF_FREEDOM
                     if freedom >> bit & 1:

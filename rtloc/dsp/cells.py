@@ -16,10 +16,11 @@ DEEP_IN_A_TAIL = 1 / 6  # under this share of that peak, a rise is ever more lik
 DYNAMIC_RANGE = 1e-7  # so far under a frame's loudest bin, a cell may be its distortion
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Cells:
     spectra: np.ndarray  # (frames, blocks, microphones, 2, LANES), with the capsules' gains evened out
     phases: np.ndarray  # the same with magnitude 1: PHAT. Both are zero for a masked microphone.
+    power: np.ndarray  # (frames, blocks, LANES), of all microphones together
     weights: np.ndarray  # (frames, blocks, LANES)
 
 
@@ -47,7 +48,7 @@ class CellAnalyser:
             self._held[:], self._fresh = self._power[:2].max(0), False
         _weigh(self._power, self._held, self._decays, self._weights)
         _drop_leakage(self._power, self._leakage, self._weights)
-        return Cells(spectra, self._phases, self._weights)
+        return Cells(spectra, self._phases, self._power, self._weights)
 
 
 @kernel

@@ -92,7 +92,7 @@ def _gather(
 
 
 @inlined
-def _squared_distance(coordinates: np.ndarray, first: int, second: int) -> float:
+def _squared_distance(coordinates: np.ndarray, first: int, second: int) -> np.float32:
     squared = np.float32(0)
     for axis in range(4):
         apart = coordinates[np.uintp(first), axis] - coordinates[np.uintp(second), axis]

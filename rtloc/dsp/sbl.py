@@ -12,8 +12,7 @@ NEGLIGIBLE = 1e-12  # far below any source, and far enough above float32's denor
 
 def noise_variances(moments: Moments, share: float) -> np.ndarray:
     """sigma_k^2 as a share of each band's mean eigenvalue."""
-    mean = np.einsum("giil->gl", moments.covariance) / moments.covariance.shape[1]
-    return np.where(mean > 0, share * mean, 1).astype(np.float32)
+    return share * moments.level + (moments.level == 0)
 
 
 class Solver:

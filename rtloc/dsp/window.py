@@ -1,12 +1,11 @@
 """The sliding window: weighted moments of the snapshots, which are all that the methods need of them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from rtloc.dsp.matrices import multiply
-from rtloc.dsp.simd import fill, inlined, kernel, load, maximum, sqrt, store, zeros
+from rtloc.dsp.simd import fill, kernel, load, maximum, store, zeros
 
 MOST_SLOTS = 12
 
@@ -15,102 +14,103 @@ MOST_SLOTS = 12
 class Moments:
     mean: np.ndarray  # (groups, size, LANES)
     covariance: np.ndarray  # (groups, size, size, LANES): the mean of y y^T, about zero
+    level: np.ndarray  # (groups, LANES): the mean of its diagonal
     weights: np.ndarray  # (groups, LANES): how much each band counts, from 0 to 1
 
 
-class Window:
+class _SlidingSum:
     """Sums are kept for each slot of one or more steps and added afresh, so no rounding error builds up."""
 
-    def __init__(self, groups: int, size: int, steps: int | None) -> None:
+    def __init__(self, groups: int, length: int, steps: int | None) -> None:
         """With `steps` of None, nothing is ever forgotten."""
         self._steps_per_slot = -(-steps // MOST_SLOTS) if steps else 0
-        slots = round(steps / self._steps_per_slot) if steps else 1
-        # A slot's rows are those of y y^T, then the sum of y, then in one column the sum of the weights.
-        self._slots = zeros(slots, groups, size + 2, size)
-        self._products = zeros(groups, size, size)
-        self._moments = Moments(zeros(groups, size), zeros(groups, size, size), zeros(groups))
-        self._in_use = np.zeros(slots, bool)
+        self._slots = zeros(round(steps / self._steps_per_slot) if steps else 1, groups, length)
+        self._total = zeros(groups, length)
         self._added = 0
 
-    def add(self, snapshots: np.ndarray, weights: np.ndarray) -> None:
-        """Snapshots (groups, size, cells, LANES), which are overwritten, with weights (groups, cells, LANES)."""
-        slot = self._advance()
-        _weigh(snapshots, weights, self._in_use[slot], self._slots[slot])
-        multiply(snapshots, snapshots, self._products, True)
-        _accumulate(self._products, self._in_use[slot], self._slots[slot])
-        self._in_use[slot] = True
-
-    def skip(self) -> None:
-        """Let a step go by without it."""
-        self._advance()
-
-    def _advance(self) -> int:
+    def next_slot(self) -> np.ndarray:
+        """What to add a step to."""
         turn, within = divmod(self._added, self._steps_per_slot) if self._steps_per_slot else (0, 1)
-        self._added, slot = self._added + 1, turn % len(self._slots)
-        self._in_use[slot] &= within > 0
+        self._added, slot = self._added + 1, self._slots[turn % len(self._slots)]
+        if not within:
+            slot.fill(0)
         return slot
 
-    def moments(self, half_weight: float) -> Moments:
-        """A band whose weights add up to `half_weight` counts half. The result is overwritten by the next call."""
-        moments = self._moments
-        _normalise(
-            self._slots, np.flatnonzero(self._in_use), half_weight, moments.mean, moments.covariance, moments.weights
-        )
+    def total(self) -> np.ndarray:
+        return np.add.reduce(self._slots, out=self._total)
+
+
+class Window:
+    """Beside the moments it keeps a second mean, under weights of its own. Results are overwritten by the next call."""
+
+    def __init__(self, groups: int, size: int, steps: int | None) -> None:
+        self._first, self._plain = (_SlidingSum(groups, size + 1, steps) for _ in range(2))  # of y, and of the weights
+        self._second = _SlidingSum(groups, size * (size + 1) // 2, steps)  # of the lower triangle of y y^T
+        self._products = zeros(groups, size, size)
+        self._moments = Moments(zeros(groups, size), self._products, zeros(groups), zeros(groups))
+
+    def add(self, snapshots: np.ndarray, weights: np.ndarray, plain_weights: np.ndarray) -> None:
+        """Snapshots (groups, size, cells, LANES), which are overwritten, with weights (groups, cells, LANES)."""
+        _add_first(snapshots, plain_weights, self._plain.next_slot())
+        _add_first(snapshots, weights, self._first.next_slot())
+        _scale(snapshots, np.sqrt(weights))
+        multiply(snapshots, snapshots, self._products, True)
+        _add_triangle(self._products, self._second.next_slot())
+
+    def moments(self, half_weight: float, plain: bool = False) -> Moments:
+        """A band whose weights add up to `half_weight` counts half. `plain` chooses the second mean and its weights."""
+        moments, first = self._moments, self._first.total()
+        _normalise_second(self._second.total(), first, moments.covariance, moments.level)
+        _normalise_first(self._plain.total() if plain else first, half_weight, moments.mean, moments.weights)
         return moments
 
 
 @kernel
-def _weigh(snapshots: np.ndarray, weights: np.ndarray, keep: bool, slot: np.ndarray) -> None:
-    """Add the first moments to the slot, and scale each snapshot by the root of its weight."""
+def _add_first(snapshots: np.ndarray, weights: np.ndarray, slot: np.ndarray) -> None:
     size = snapshots.shape[1]
     for g in range(snapshots.shape[0]):
-        for i in range(size):
-            store(slot, (g, size, i), load(slot, (g, size, i)) * keep)
-        summed = load(slot, (g, size + 1, 0)) * keep
-        for cell in range(snapshots.shape[2]):
-            weight = load(weights, (g, cell))
-            summed, root = summed + weight, sqrt(weight)
-            for i in range(size):
-                value = load(snapshots, (g, i, cell))
-                store(slot, (g, size, i), load(slot, (g, size, i)) + value * weight)
-                store(snapshots, (g, i, cell), value * root)
-        store(slot, (g, size + 1, 0), summed)
+        for i in range(size + 1):
+            summed = load(slot, (g, i))
+            for cell in range(snapshots.shape[2]):
+                summed += load(weights, (g, cell)) * (load(snapshots, (g, i, cell)) if i < size else fill(1))
+            store(slot, (g, i), summed)
 
 
 @kernel
-def _accumulate(products: np.ndarray, keep: bool, slot: np.ndarray) -> None:
+def _scale(snapshots: np.ndarray, factors: np.ndarray) -> None:
+    for g in range(snapshots.shape[0]):
+        for i in range(snapshots.shape[1]):
+            for cell in range(snapshots.shape[2]):
+                store(snapshots, (g, i, cell), load(snapshots, (g, i, cell)) * load(factors, (g, cell)))
+
+
+@kernel
+def _add_triangle(products: np.ndarray, slot: np.ndarray) -> None:
     for g in range(products.shape[0]):
         for i in range(products.shape[1]):
             for j in range(i + 1):
-                value = load(products, (g, i, j))
-                store(slot, (g, i, j), value + load(slot, (g, i, j)) if keep else value)
+                at = i * (i + 1) // 2 + j
+                store(slot, (g, at), load(slot, (g, at)) + load(products, (g, i, j)))
 
 
 @kernel
-def _normalise(
-    slots: np.ndarray,
-    used: np.ndarray,
-    half_weight: float,
-    mean: np.ndarray,
-    covariance: np.ndarray,
-    weights: np.ndarray,
-) -> None:
-    size = mean.shape[1]
-    for g in range(slots.shape[1]):
-        summed = _over_slots(slots, used, g, size + 1, 0)
+def _normalise_first(first: np.ndarray, half_weight: float, mean: np.ndarray, weights: np.ndarray) -> None:
+    for g in range(len(mean)):
+        summed = load(first, (g, mean.shape[1]))
         store(weights, (g,), summed / (summed + half_weight))
-        scale = 1.0 / maximum(summed, 1e-20)
+        for i in range(mean.shape[1]):
+            store(mean, (g, i), load(first, (g, i)) / maximum(summed, 1e-20))
+
+
+@kernel
+def _normalise_second(second: np.ndarray, first: np.ndarray, covariance: np.ndarray, level: np.ndarray) -> None:
+    size = covariance.shape[1]
+    for g in range(len(covariance)):
+        scale, trace = 1.0 / maximum(load(first, (g, size)), 1e-20), fill(0)
         for i in range(size):
-            store(mean, (g, i), _over_slots(slots, used, g, size, i) * scale)
             for j in range(i + 1):
-                value = _over_slots(slots, used, g, i, j) * scale
+                value = load(second, (g, i * (i + 1) // 2 + j)) * scale
                 store(covariance, (g, i, j), value)
                 store(covariance, (g, j, i), value)
-
-
-@inlined
-def _over_slots(slots: np.ndarray, used: np.ndarray, g: int, i: int, j: int) -> Any:
-    summed = fill(0)
-    for n in range(len(used)):
-        summed += load(slots, (used[n], g, i, j))
-    return summed
+            trace += load(covariance, (g, i, i))
+        store(level, (g,), trace / size)

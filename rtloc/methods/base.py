@@ -4,11 +4,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from rtloc.dsp.cells import Cells
 from rtloc.dsp.dictionaries import Dictionary
 from rtloc.dsp.dictionaries.explicit import PairDictionary
 from rtloc.dsp.dictionaries.lags import BaselineDictionary
 from rtloc.dsp.peaks import NO_PEAKS, PeakFinder, Peaks
-from rtloc.dsp.simd import exceeds, fill, kernel, load, sqrt, store
+from rtloc.dsp.simd import exceeds, fill, kernel, load, sqrt, store, total
 from rtloc.dsp.window import Moments, Window
 from rtloc.plan import Plan
 
@@ -43,11 +44,14 @@ class Method(ABC):
     def make_window(self, steps: int | None) -> Window:
         return Window(self.plan.bands.groups, self.dictionary.size, steps)
 
-    def add(self, phases: np.ndarray, trust: np.ndarray, window: Window) -> None:
-        snapshots = self.dictionary.snapshots(phases)
-        weights = np.empty((len(snapshots), *snapshots.shape[2:]), np.float32)
-        _weigh(snapshots, trust, self.plan.paper, weights)
-        window.add(snapshots, weights)
+    def add(self, cells: Cells, attention: np.ndarray, window: Window) -> float:
+        """The method sees the cells by `attention` in place of their own weights. Returns how much it has seen."""
+        snapshots = self.dictionary.snapshots(cells.phases)
+        weights, plain = np.empty((2, len(snapshots), *snapshots.shape[2:]), np.float32)
+        seen = _weigh(snapshots, attention, self.plan.paper, weights)
+        _weigh(snapshots, cells.weights, self.plan.paper, plain)
+        window.add(snapshots, weights, plain)
+        return float(seen)
 
     def locate(self, effort: float) -> Peaks:
         """The peaks of the window. Effort runs from 0 to 1; infinity starts cold and runs to convergence."""
@@ -58,11 +62,12 @@ class Method(ABC):
         return self.solve(moments, effort)
 
     def srp_map(self) -> np.ndarray:
-        moments = self._moments()
+        """With the cells' own weights, so that known sources show in full."""
+        moments = self._moments(plain=True)
         return self.dictionary.steer(moments.mean, moments.covariance, moments.weights)
 
-    def _moments(self) -> Moments:
-        return self.window.moments(1e-9 if self.plan.paper else HALF_WEIGHT)
+    def _moments(self, plain: bool = False) -> Moments:
+        return self.window.moments(1e-9 if self.plan.paper else HALF_WEIGHT, plain)
 
     @abstractmethod
     def solve(self, moments: Moments, effort: float) -> Peaks:
@@ -70,12 +75,12 @@ class Method(ABC):
 
 
 @kernel
-def _weigh(snapshots: np.ndarray, trust: np.ndarray, alike: bool, out: np.ndarray) -> None:
-    """trust^1.5 |y|^8 for each cell's snapshot y; or 1 for every cell that holds sound.
+def _weigh(snapshots: np.ndarray, trust: np.ndarray, alike: bool, out: np.ndarray) -> float:
+    """trust^1.5 |y|^8 for each cell's snapshot y; or 1 for every cell that holds sound. Returns their sum.
 
     |y| is 1 for a single wave. For several it is less, since pairs with the same baseline then disagree.
     """
-    frames, pool = trust.shape[0], trust.shape[1] // out.shape[0]
+    frames, pool, summed = trust.shape[0], trust.shape[1] // out.shape[0], fill(0)
     for g in range(out.shape[0]):
         for cell in range(out.shape[1]):
             squared = fill(0)
@@ -84,3 +89,5 @@ def _weigh(snapshots: np.ndarray, trust: np.ndarray, alike: bool, out: np.ndarra
             weight = load(trust, (cell // pool % frames, g * pool + cell % pool))
             weight *= sqrt(weight) * (squared * squared) * (squared * squared)
             store(out, (g, cell), exceeds(squared, 0.0) if alike else weight * exceeds(weight, 1e-9))
+            summed += load(out, (g, cell))
+    return total(summed)

@@ -15,9 +15,14 @@ class Activity:
 
     def add(self, leads: np.ndarray, now_s: float) -> None:
         """`leads` are those of the frames up to `now_s`."""
-        fade = math.exp(-self._hop_s / SYLLABLE_S)
-        for ago, lead in zip(range(len(leads) - 1, -1, -1), leads.tolist(), strict=True):
-            self._recent = max(self._recent * fade + lead, 0)
-            if self._recent > self._least:
+        fade, least, recent, last = math.exp(-self._hop_s / SYLLABLE_S), self._least, self._recent, 0
+        for frame, lead in enumerate(leads.tolist(), 1):
+            recent = recent * fade + lead
+            if recent < 0:
+                recent = 0.0
+            elif recent > least:
                 # Starting again from half, the sum cannot be carried over the threshold by what is past.
-                self._recent, self.last_s = self._least / 2, max(self.last_s, now_s - ago * self._hop_s)
+                recent, last = least / 2, frame
+        self._recent = recent
+        if last:
+            self.last_s = max(self.last_s, now_s - (len(leads) - last) * self._hop_s)

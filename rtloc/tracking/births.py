@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rtloc.dsp.simd import kernel
 from rtloc.plan import Plan
 from rtloc.tracking.activity import Activity
 from rtloc.tracking.background import Background, is_ahead
@@ -30,7 +31,9 @@ class Births:
     def __init__(self, plan: Plan, evidence: Evidence) -> None:
         self._plan, self._evidence = plan, evidence
         self._scale = SENSITIVITY_RANGE ** (0.5 - plan.settings.sensitivity)
-        self.keep_lead = KEEP_SHARE * BIRTH_LEAD * self._scale
+        self.least_lead = BIRTH_LEAD * self._scale
+        self.keep_lead = KEEP_SHARE * self.least_lead
+        self.near_miss = False  # whether the last search found a place worth testing
         # The oldest frames count least: whatever they are an echo of has left the history.
         self._recency = np.minimum(np.linspace(0, 1.5, evidence.frames + 1)[1:], 1)
 
@@ -38,22 +41,23 @@ class Births:
         self, places: np.ndarray, known: list[Track], now_s: float, admits: Callable[[np.ndarray], bool]
     ) -> list[Track]:
         """The best is taken first, and is a rival of the rest. `admits` may turn a place down by its odds."""
-        evidence, tracks = self._evidence, list(known)
+        evidence, tracks, self.near_miss = self._evidence, list(known), False
         places = places[self._are_free(places, tracks)][:MOST_CANDIDATES]
         if not len(places):
             return []
         hearing = evidence.hear(self._plan.settle(places), evidence.frames)
-        rivals = sum((track.odds for track in tracks), np.zeros_like(evidence.weights))
+        rivals = evidence.joint([track.odds for track in tracks], evidence.frames)
         left = list(range(len(places)))
         while left and len(tracks) < MOST_TRACKS:
             margins = {n: self._margin(evidence.lead(hearing.odds[n], rivals), places[n], tracks) for n in left}
             best = max(left, key=margins.__getitem__)
             if margins[best] < 0.5:  # refining a place never doubles its lead
                 break
+            self.near_miss = True
             left.remove(best)
             if admits(hearing.odds[best]) and (track := self._tested(hearing, best, tracks, rivals, now_s)):
                 tracks.append(track)
-                rivals += track.odds
+                rivals = rivals + track.odds
         return tracks[len(known) :]
 
     def at(self, place: np.ndarray, tracks: list[Track], now_s: float) -> Track:
@@ -69,9 +73,7 @@ class Births:
         return self._plan.grid.distances(places, np.concatenate(taken or [places[:0]])).min(1, initial=1) > NEAREST
 
     def _score(self, leads: np.ndarray) -> float:
-        """The lead of the best stretch of frames."""
-        summed = np.cumsum(leads * self._recency)
-        return float((summed - np.minimum(np.minimum.accumulate(summed), 0)).max())
+        return float(_best_stretch(leads, self._recency))
 
     def _margin(self, leads: np.ndarray, place: np.ndarray, tracks: list[Track]) -> float:
         """The score against what a new source needs at this place."""
@@ -109,3 +111,13 @@ class Births:
         track.background = Background(self._plan, evidence, self.keep_lead)
         track.background.watch(hearing, 0, rivals, now_s, fresh=False)
         return track
+
+
+@kernel
+def _best_stretch(leads: np.ndarray, weights: np.ndarray) -> float:
+    """The greatest weighted sum over consecutive frames."""
+    best = running = 0.0
+    for t in range(len(leads)):
+        running = max(running + leads[t] * weights[t], 0.0)
+        best = max(best, running)
+    return best

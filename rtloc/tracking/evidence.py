@@ -8,13 +8,14 @@ only as far as they compare with what the rivals won lately. Less what chance wo
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from rtloc.dsp.beams import MOST_DEGREES_OF_FREEDOM, Beamformer, Steering
 from rtloc.dsp.cells import Cells
-from rtloc.dsp.simd import fill, inlined, kernel, load, store, total
+from rtloc.dsp.simd import fill, inlined, kernel, load, store, total, zeros
 from rtloc.plan import Plan
 from rtloc.tracking.history import History
 
@@ -62,6 +63,7 @@ class Evidence:
         blocks, microphones = len(bands.bin_index), len(plan.channels)
         self._white = History(self.frames, blocks, microphones, 2)
         self._weights, self._power = History(self.frames, blocks), History(self.frames, blocks)
+        self._no_odds = zeros(self.frames, blocks)
         self.filled = 0  # frames of the history that hold audio
         self._hold = math.exp(-bands.hop_s / ECHO_S)
         self._beams = Beamformer(plan.aperture, bands)
@@ -117,6 +119,10 @@ class Evidence:
         """Listen toward `places` for a number of frames that ended `ago` frames before the newest."""
         steering, span = self._beams.steer(places), slice(self.frames - ago - frames, self.frames - ago)
         return Hearing(places, span, steering, *self._beams.listen(steering, self.white[span]))
+
+    def joint(self, odds: list[np.ndarray], frames: int) -> np.ndarray:
+        """The sum of some places' odds in the newest frames: a rival as strong as them all. Do not change it."""
+        return reduce(np.add, [each[-frames:] for each in odds] or [self._no_odds[-frames:]])
 
     def lead(
         self,

@@ -44,6 +44,10 @@ class PeakLabeller:
         self._now_s = now_s
         return cells.weights
 
+    def news_in(self, unexplained: float) -> float:
+        """It knows only what the solver tells it."""
+        return math.inf
+
     def consider(self, peaks: Peaks) -> None:
         strong = peaks.strengths >= self._weakest * peaks.strengths.max(initial=0)
         places, strengths = self._plan.settle(peaks.places[strong]), peaks.strengths[strong]

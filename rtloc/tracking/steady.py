@@ -59,10 +59,14 @@ class SteadyScene:
         span = slice(-self._span, None)
         return _evenness(self._evidence.votes(odds[span], (np.zeros_like(odds) + rivals)[span], span))
 
+    def has_work(self, now_s: float) -> bool:
+        """Whether there are sources to hold apart, or it is time to look for one more."""
+        return len(self.members) > 1 or (bool(self.members) and now_s >= self._due_s)
+
     def resolve(self, now_s: float) -> tuple[list[Track], list[Track], list[Track]]:
         """The tracks that it placed, those that it began, and those that turn out to be no source."""
         tracks, ended, born, search = list(self.members), [], [], now_s >= self._due_s
-        if not tracks or (len(tracks) == 1 and not search):
+        if not self.has_work(now_s):
             return [], [], []
         mixture = Mixture(self._plan, self._evidence, slice(-self._span, None))
         joint = mixture.fit(np.array([track.place for track in tracks]), 2)

@@ -79,8 +79,14 @@ class Tracker:
         for track in self._tracks:
             if track.pursuit:
                 self._pursue(track, track.pursuit)
-        odds = sum(track.odds[-evidence.step :] for track in self._tracks)
+        odds = evidence.joint([track.odds for track in self._tracks], evidence.step)
         return cells.weights * (1 - EXPLAINED_DISCOUNT * odds / (odds + CERTAIN_ODDS))
+
+    def news_in(self, unexplained: float) -> float:
+        """This much unexplained sound, as a share of the least that could be a new source."""
+        if self._steady.has_work(self._now_s) or self._births.near_miss:
+            return math.inf
+        return unexplained / self._births.least_lead
 
     def consider(self, peaks: Peaks) -> None:
         self._steady.gather(self._tracks, self._now_s)
@@ -102,16 +108,14 @@ class Tracker:
         if (hearing := self._hearing) is None:
             return
         known = self._tracks[: len(hearing.places)]
-        odds = np.array([track.odds[-self._lookback :] for track in self._tracks])
-        others = 1 - np.eye(len(known), len(odds), dtype=np.float32)
-        rivals = (others @ odds.reshape(len(odds), -1)).reshape(len(known), *odds.shape[1:])
-        for n, (track, power) in enumerate(zip(known, source_powers(self._evidence, hearing), strict=True)):
-            self._weigh(track, rivals[n])
-            self._watch(track, hearing, n, rivals[n, -self._evidence.step :])
+        for n, (track, power) in enumerate(zip(known, source_powers(self._evidence, hearing).tolist(), strict=True)):
+            rivals = self._rivals_of(track, self._lookback)
+            self._weigh(track, rivals)
+            self._watch(track, hearing, n, rivals[-self._evidence.step :])
             if track.pursuit:
                 power = track.pursuit.power or track.power
             elif track not in self._held:
-                track.motion.observe(self._evidence.fit(hearing, n, rivals[n, -self._evidence.step :]))
+                track.motion.observe(self._evidence.fit(hearing, n, rivals[-self._evidence.step :]))
             track.power += (power - track.power) * -math.expm1(-self._elapsed_s / LEVEL_S)
         self._place(known, self._plan.step_s / 2)  # the filters stand at the middle of the step
         self._end(
@@ -159,7 +163,7 @@ class Tracker:
         start = old.trail[max(-len(old.trail), -math.ceil(frames / evidence.step))][0]
         pursuit = Pursuit(plan, evidence, start)
         if (
-            not pursuit.retrace(frames, self._rivals_of(old))
+            not pursuit.retrace(frames, self._rivals_of(old, evidence.frames))
             or min(plan.grid.distance(at, new.place) for at in pursuit.trail) > 2 * SAME_PLACE
         ):
             return False
@@ -169,14 +173,14 @@ class Tracker:
         return True
 
     def _pursue(self, track: Track, pursuit: Pursuit) -> None:
-        if not pursuit.follow(self._rivals_of(track)):
+        if not pursuit.follow(self._rivals_of(track, self._evidence.frames)):
             track.pursuit = None
         newest = track.odds[-self._evidence.step :]
         np.maximum(newest, pursuit.odds, out=newest)
         self._put(track, pursuit)
 
-    def _rivals_of(self, track: Track) -> np.ndarray:
-        return sum((other.odds for other in self._tracks if other is not track), np.zeros_like(track.odds))
+    def _rivals_of(self, track: Track, frames: int) -> np.ndarray:
+        return self._evidence.joint([other.odds for other in self._tracks if other is not track], frames)
 
     def _put(self, track: Track, pursuit: Pursuit) -> None:
         track.trail[-1], track.place = pursuit.trail, pursuit.place

@@ -105,7 +105,7 @@ def test_both_paths_match_the_update_on_all_pairs_with_weighted_cells(path, mask
 
     window = Window(1, dictionary.size, steps=None)
     packed = to_lanes(np.stack([phases.real, phases.imag], -1)).transpose(2, 0, 1, 3, 4).copy()
-    window.add(dictionary.snapshots(packed), to_lanes(weights))
+    window.add(dictionary.snapshots(packed), to_lanes(weights), to_lanes(weights))
     gamma, solver = np.full(len(grid.places), 0.1 / len(grid.places), np.float32), Solver(dictionary, 1)
     for _ in range(ITERATIONS):
         solver.iterate(gamma, window.moments(half_weight=3.0), np.full((1, 8), 0.002, np.float32))

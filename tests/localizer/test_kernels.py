@@ -65,18 +65,22 @@ def test_stft(rate, preset, columns):
     np.testing.assert_allclose(found * bands.frame, expected, atol=1e-3)
 
 
-@given(SEEDS, st.integers(1, 12), st.lists(st.booleans(), min_size=1, max_size=30))
+@given(SEEDS, st.integers(1, 12), st.integers(1, 30))
 def test_the_window_holds_just_the_last_steps(seed, steps, added):
     random, window, kept = np.random.default_rng(seed), Window(1, 4, steps), []
-    for add in added:
-        y, weights = random.standard_normal((8, 4, 6)), random.random((8, 6))
-        window.add(to_lanes(y), to_lanes(weights)) if add else window.skip()
-        kept = [*kept, (y, weights * add)][-steps:]
-    y, weights = (np.concatenate(parts, -1) for parts in zip(*kept, strict=True))
-    moments, shares = window.moments(2.0), weights[:, None] / np.maximum(weights.sum(1), 1e-9)[:, None, None]
-    np.testing.assert_allclose(from_lanes(moments.covariance), y * shares @ y.transpose(0, 2, 1), atol=1e-5)
-    np.testing.assert_allclose(from_lanes(moments.mean), (y * shares).sum(2), atol=1e-5)
-    np.testing.assert_allclose(moments.weights[0], weights.sum(1) / (weights.sum(1) + 2), atol=1e-6)
+    for _ in range(added):
+        step = random.standard_normal((8, 4, 6)), *random.random((2, 8, 6))
+        window.add(*map(to_lanes, step))
+        kept = [*kept, step][-steps:]
+    y, weights, plain = (np.concatenate(parts, -1) for parts in zip(*kept, strict=True))
+    covariance = y * (weights / weights.sum(1, keepdims=True))[:, None] @ y.transpose(0, 2, 1)
+    for chosen in (weights, plain):
+        moments = window.moments(2.0, plain=chosen is plain)
+        np.testing.assert_allclose(from_lanes(moments.covariance), covariance, atol=1e-5)
+        np.testing.assert_allclose(moments.level[0], np.einsum("kii->k", covariance) / 4, atol=1e-5)
+        mean = (y * chosen[:, None]).sum(2) / chosen.sum(1, keepdims=True)
+        np.testing.assert_allclose(from_lanes(moments.mean), mean, atol=1e-5)
+        np.testing.assert_allclose(moments.weights[0], chosen.sum(1) / (chosen.sum(1) + 2), atol=1e-6)
 
 
 @given(st.integers(1, 9), st.integers(1, 4), st.integers(1, 30))
