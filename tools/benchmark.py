@@ -72,15 +72,14 @@ def show_programs(takes: list[Take], odas: Path | None) -> None:
     runs: dict[str, Run] = {f"rtloc locate, {name}": partial(locate_command, name) for name in get_args(MethodName)}
     f1s = [score_of(takes, partial(_locate, Settings(method=name))).f1 for name in get_args(MethodName)]
     if odas:
-        runs["ODAS, the best of its tunings"] = lambda samples: benchmark_odas.run(odas, samples)[1:]
-        tunings = [partial(benchmark_odas.tracks, odas, tuning) for tuning in range(len(benchmark_odas.TUNINGS))]
-        f1s.append(max(score_of(takes, tracks).f1 for tracks in tunings))
+        for rate in benchmark_odas.INTERPOLATIONS:
+            runs[f"ODAS, interpRate {rate}"] = partial(benchmark_odas.cost, odas, rate)
+            tunings = [partial(benchmark_odas.tracks, odas, rate, n) for n in range(len(benchmark_odas.TUNINGS))]
+            f1s.append(max(score_of(takes, tracks).f1 for tracks in tunings))
     long = np.resize(np.concatenate([take.samples for take in takes]), ((_LONG_S + 1) * RATE_HZ, 16))
     costs, peaks_mb = defaultdict(list), {}
     for turn in range(_ROUNDS):
         for name, run in runs.items():
-            if turn and name.startswith("rtloc") and not name.endswith("srp-sbl"):
-                continue  # once is enough for the baselines
             (short_s, _), (long_s, peaks_mb[name]) = run(long[:RATE_HZ]), run(long)
             costs[name].append((long_s - short_s) / _LONG_S)
     for name, f1 in zip(runs, f1s, strict=True):
@@ -88,7 +87,7 @@ def show_programs(takes: list[Take], odas: Path | None) -> None:
     if odas:
         ours, *_, theirs = costs.values()
         ratios = sorted(np.divide(ours, theirs))
-        row("The default against ODAS", f"{np.median(ratios):.2f} times ({ratios[0]:.2f} to {ratios[-1]:.2f})", "", "")
+        row("The default against the cheaper ODAS", f"{np.median(ratios):.2f} times ({ratios[0]:.2f} to {ratios[-1]:.2f})", "", "")
 
 
 def _locate(settings: Settings, samples: np.ndarray) -> list[Result]:

@@ -22,22 +22,28 @@ TUNINGS = [
     ((0.2, 0.02), (0.05, 0.001)),
     ((0.15, 0.02), (0.03, 0.0004)),
 ]
+# Of its cross-correlations. Most of the configurations that it ships have the first; the second costs far less.
+INTERPOLATIONS = (4, 1)
 _HOP_S = 128 / 16000
 
 
-def run(program: Path, samples: np.ndarray, tuning: int = 0) -> tuple[list[Result], float, float]:
+def run(program: Path, samples: np.ndarray, interpolation: int, tuning: int = 0) -> tuple[list[Result], float, float]:
     """The tracks as results, the CPU seconds that the process took, and its peak memory in MB."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (samples / max(abs(samples).max(), 1e-9) * 2**30).astype("<i4").tofile(folder / "in.raw")
-        (folder / "odas.cfg").write_text(libconf.dumps(_configuration(tuning)))
-        cost = command_cost([program.absolute(), "-s", "-c", "odas.cfg"], folder)
+        (folder / "odas.cfg").write_text(libconf.dumps(_configuration(interpolation, tuning)))
+        spent = command_cost([program.absolute(), "-s", "-c", "odas.cfg"], folder)
         hops = json.loads("[" + (folder / "tracks.json").read_text().replace("}\n{", "},{") + "]")
-    return list(map(_result, hops)), *cost
+    return list(map(_result, hops)), *spent
 
 
-def tracks(program: Path, tuning: int, samples: np.ndarray) -> list[Result]:
-    return run(program, samples, tuning)[0]
+def tracks(program: Path, interpolation: int, tuning: int, samples: np.ndarray) -> list[Result]:
+    return run(program, samples, interpolation, tuning)[0]
+
+
+def cost(program: Path, interpolation: int, samples: np.ndarray) -> tuple[float, float]:
+    return run(program, samples, interpolation)[1:]
 
 
 def _result(hop: dict[str, Any]) -> Result:
@@ -46,7 +52,7 @@ def _result(hop: dict[str, Any]) -> Result:
     return bare_result(hop["timeStamp"] * _HOP_S, found)
 
 
-def _configuration(tuning: int) -> dict[str, Any]:
+def _configuration(interpolation: int, tuning: int) -> dict[str, Any]:
     """The sizes are those that ODAS recommends: 16 kHz, frames of 256 samples, and two levels of search."""
 
     def numbers(**values: float) -> dict[str, float]:
@@ -80,7 +86,7 @@ def _configuration(tuning: int) -> dict[str, Any]:
         },
         "sne": numbers(b=3, alphaS=0.1, L=150, delta=3.0, alphaD=0.1),
         "ssl": {
-            **numbers(nPots=4, nMatches=10, probMin=0.5, nRefinedLevels=1, interpRate=4),
+            **numbers(nPots=4, nMatches=10, probMin=0.5, nRefinedLevels=1, interpRate=interpolation),
             "scans": (numbers(level=2, delta=-1), numbers(level=4, delta=-1)),
             "potential": nowhere,
         },
