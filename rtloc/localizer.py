@@ -69,11 +69,10 @@ class Localizer:
         if self._ended:
             self._reset()
         results = []
-        with one_blas_thread():
-            for cells in self._steps_of(samples):
-                self._locate(cells)
-                if self._steps % self._plan.steps_per_result == 0:
-                    results.append(self._result(self._tracker.sightings()))
+        for cells in self._steps_of(samples):
+            self._locate(cells)
+            if self._steps % self._plan.steps_per_result == 0:
+                results.append(self._result(self._tracker.sightings()))
         return results
 
     def process_whole(self, blocks: Iterable[np.ndarray]) -> Result:
@@ -174,8 +173,9 @@ class Localizer:
         return self._analyser.analyse(spectra, self._health.gains)
 
     def _use(self, working: np.ndarray) -> None:
-        self._method.use(working)
-        self._tracker.use(working)
+        with one_blas_thread():
+            self._method.use(working)
+            self._tracker.use(working)
 
     def _locate(self, cells: Cells) -> None:
         tracker, method = self._tracker, self._method
@@ -184,7 +184,8 @@ class Localizer:
         if not self._vigil.asleep:
             unexplained = method.add(cells, attention, method.window)
             if self._vigil.should_search(tracker.news_in(unexplained), self.effort):
-                tracker.consider(method.locate(self.effort))
+                with one_blas_thread():
+                    tracker.consider(method.locate(self.effort))
         tracker.conclude()
 
     def _result(self, sightings: list[Sighting]) -> Result:
@@ -199,8 +200,8 @@ class Localizer:
         )
 
     def _source(self, seen: Sighting) -> Source:
-        aperture = self._plan.aperture
-        x, y, z = (aperture.to_world @ seen.place[:3]).tolist()
+        u, v, w, _ = seen.place.tolist()
+        x, y, z = (a * u + b * v + c * w for a, b, c in self._plan.aperture.to_world.tolist())
         azimuth_deg = round(math.degrees(math.atan2(y, x)), 2)
         position = self._plan.position_of(seen.place)
         return Source(

@@ -87,7 +87,12 @@ def show_programs(takes: list[Take], odas: Path | None) -> None:
     if odas:
         ours, *_, theirs = costs.values()
         ratios = sorted(np.divide(ours, theirs))
-        row("The default against the cheaper ODAS", f"{np.median(ratios):.2f} times ({ratios[0]:.2f} to {ratios[-1]:.2f})", "", "")
+        row(
+            "The default against the cheaper ODAS",
+            f"{np.median(ratios):.2f} times ({ratios[0]:.2f} to {ratios[-1]:.2f})",
+            "",
+            "",
+        )
 
 
 def _locate(settings: Settings, samples: np.ndarray) -> list[Result]:

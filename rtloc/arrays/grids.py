@@ -30,7 +30,8 @@ class Grid:
     rows: Rows | None = None
 
     def distance(self, first: np.ndarray, second: np.ndarray) -> float:
-        return math.hypot(*((first - second) * self.scale).tolist())
+        (a, b, c, d), (e, f, g, h), (x, y, z, near) = first.tolist(), second.tolist(), self.scale.tolist()
+        return math.hypot((a - e) * x, (b - f) * y, (c - g) * z, (d - h) * near)
 
     def distances(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """From each row of places to each of the other."""

@@ -21,7 +21,7 @@ from rtloc.settings import Mount, Settings
 if TYPE_CHECKING:
     from rtloc.localizer import Localizer
 
-_LONGEST_BLOCK_S = 0.05  # five make a driver's buffer, which for 16 channels stays under 1 MB
+_LONGEST_BLOCK_S = 0.1  # three make a driver's buffer, which for 16 channels stays under 1 MB
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rtloc.dsp.simd import LANES, fill, inlined, kernel, load, store, within, zeros
+from rtloc.dsp.simd import LANES, fill, inlined, kernel, load, store, transposed, within, zeros
 
 LOUDEST = 1e12  # samples beyond this are not audio on any scale
 
@@ -23,8 +23,7 @@ class Fft:
         while half % (4 * len(order)) == 0:  # the digits of each position, reversed
             order = (4 * order + np.arange(4, dtype=np.uintp)[:, None]).ravel()
         length, strands = len(order), half // len(order)
-        self._pairs = strands * order + np.arange(strands, dtype=np.uintp)[:, None]
-        self._window = (window / len(window)).astype(np.float32)
+        self._order, self._window = order, (window / len(window)).astype(np.float32)
         self._twiddles = _parts(np.exp(-2j * np.pi / length * np.arange(length)))
         # With F a strand's FFT, its real parts transform to (F[k] + conj F[-k]) / 2, and its imaginary parts to
         # (F[k] - conj F[-k]) / 2j. Each is then delayed to where its first sample stands in the frame.
@@ -39,7 +38,7 @@ class Fft:
 
         That is shaped (frames, blocks, microphones, 2, LANES). NaN, infinity and all beyond `LOUDEST` count as zero.
         """
-        tables = self._pairs, self._window, self._twiddles, self._mirrored, self._factors
+        tables = self._order, self._window, self._twiddles, self._mirrored, self._factors
         _transform(samples, first, last, *tables, self._strands, self._bins, out)
 
 
@@ -52,7 +51,7 @@ def _transform(
     samples: np.ndarray,
     first: int,
     last: int,
-    pairs: np.ndarray,
+    order: np.ndarray,
     window: np.ndarray,
     twiddles: np.ndarray,
     mirrored: np.ndarray,
@@ -63,19 +62,17 @@ def _transform(
 ) -> None:
     for t in range(first, last):
         for group in range(samples.shape[1]):
-            for s in range(len(strands)):
-                for n in range(strands.shape[1]):
-                    at = np.intp(2 * pairs[s, n]) + t * (len(window) // 2)
+            at = 0
+            for n in range(len(order)):
+                for s in range(len(strands)):
                     for part in range(2):
-                        sample = within(load(samples, (at + part, group)), LOUDEST)
-                        store(strands, (s, n, part), sample * window[2 * pairs[s, n] + np.uintp(part)])
+                        sample = within(load(samples, (t * (len(window) // 2) + at, group)), LOUDEST)
+                        store(strands, (s, order[n], part), sample * window[np.uintp(at)])
+                        at += 1
+            for s in range(len(strands)):
                 _butterflies(strands, s, twiddles)
             _combine(strands, mirrored, factors, bins)
-            for m in range(group * LANES, min((group + 1) * LANES, out.shape[2])):
-                for b in range(out.shape[1]):
-                    for lane in range(LANES):
-                        for part in range(2):
-                            out[t, b, m, part, lane] = bins[b * LANES + lane, part, m % LANES]
+            _spread(bins, out, t, group * LANES)
 
 
 @inlined
@@ -134,3 +131,18 @@ def _combine(strands: np.ndarray, mirrored: np.ndarray, factors: np.ndarray, bin
             im += up_re * a_im + up_im * a_re + down_re * b_im - down_im * b_re
         store(bins, (k, 0), re)
         store(bins, (k, 1), im)
+
+
+@inlined
+def _spread(bins: np.ndarray, out: np.ndarray, t: int, first: int) -> None:
+    """From microphones in the lanes to bins in the lanes."""
+    for b in range(out.shape[1]):
+        for part in range(2):
+            k = b * LANES
+            low = load(bins, (k, part)), load(bins, (k + 1, part)), load(bins, (k + 2, part)), load(bins, (k + 3, part))
+            k += 4
+            top = load(bins, (k, part)), load(bins, (k + 1, part)), load(bins, (k + 2, part)), load(bins, (k + 3, part))
+            columns = transposed(low + top)
+            for m in range(LANES):
+                if first + m < out.shape[2]:
+                    store(out, (t, b, first + m, part), columns[m])

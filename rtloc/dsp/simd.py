@@ -154,6 +154,21 @@ def total(_typing: Any, vector: Any) -> Any:
     return types.float32(_VECTOR), generate
 
 
+@intrinsic
+def transposed(_typing: Any, rows: Any) -> Any:
+    """The columns of a tuple of `LANES` vectors. Interleaving the halves of it three times gives them."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        vectors, half = cgutils.unpack_tuple(builder, arguments[0]), LANES // 2
+        zipped = [lane // 2 + lane % 2 * LANES for lane in range(2 * LANES)]
+        masks = [ir.Constant(ir.VectorType(ir.IntType(32), LANES), part) for part in (zipped[:LANES], zipped[LANES:])]
+        for _ in range(3):
+            vectors = [builder.shuffle_vector(vectors[n], vectors[n + half], m) for n in range(half) for m in masks]
+        return context.make_tuple(builder, rows, vectors)
+
+    return rows(rows), generate
+
+
 maximum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 minimum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 # 1 where the first exceeds the second, otherwise 0.

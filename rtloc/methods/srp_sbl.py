@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from rtloc.arrays.grids import angle_grid
 from rtloc.dsp.dictionaries import Dictionary
 from rtloc.dsp.dictionaries.coarse import CoarseMapDictionary
@@ -34,13 +32,14 @@ class SrpSbl(Method):
     def solve(self, moments: Moments, effort: float) -> Peaks:
         gamma, noise = self.values, noise_variances(moments, self.noise_share)
         tolerance, iterations = FINAL_TOLERANCE, FINAL_ITERATIONS
-        if math.isinf(effort) or not 1e-6 < gamma.sum() < np.inf:
-            gamma[:] = 0.1 / len(gamma)
+        summed = float(gamma.sum())
+        if math.isinf(effort) or not 1e-6 < summed < math.inf:
+            gamma[:], summed = 0.1 / len(gamma), 0.1
         if math.isfinite(effort):
-            gamma += REBIRTH * gamma.mean()
+            gamma += REBIRTH * summed / len(gamma)
             tolerance = FINAL_TOLERANCE if self.plan.paper else WARM_TOLERANCE
             iterations = max(math.ceil(effort * (25 if self.plan.paper else WARM_ITERATIONS)), 1)
         for _ in range(iterations):
             if self._solver.iterate(gamma, moments, noise) < tolerance:
                 break
-        return self.finder.find(gamma, float(gamma.mean()), sparse=True)
+        return self.finder.find(gamma, float(gamma.sum()) / len(gamma), sparse=True)

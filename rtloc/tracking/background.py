@@ -25,7 +25,7 @@ REAL_GAIN, REAL_GAIN_PER_VOTE, GAIN_S = 4.0, 0.002, 1.0
 
 def is_ahead(plan: Plan, place: np.ndarray) -> bool:
     """Whether sound from there reaches all microphones nearly at once."""
-    return math.hypot(*place[: plan.aperture.dimensions]) < math.radians(4)
+    return math.hypot(*place.tolist()[: plan.aperture.dimensions]) < math.radians(4)
 
 
 class Background:

@@ -93,7 +93,7 @@ class Evidence:
     def use(self, working: np.ndarray) -> None:
         aperture, count = self._plan.aperture, max(working.sum(), 1)
         self._beams.use(working)
-        self.working = working
+        self.working, self.microphones = working, int(count)
         shrink = (self._beams.freedom / MOST_DEGREES_OF_FREEDOM) ** 0.5
         self._field, self._margin = FIELD_ODDS**shrink, RIVAL_MARGIN**shrink
         self._worth = self.resolving * np.float32(shrink)
@@ -148,7 +148,7 @@ class Evidence:
 
     def direction_of(self, lead_m: np.ndarray) -> np.ndarray:
         """The place in the far field that fits each working microphone's lead best; not quite a unit vector."""
-        return np.append(lead_m @ self._to_direction / self.working.sum(), 0)
+        return np.append(lead_m @ self._to_direction / self.microphones, 0)
 
     def fit(self, hearing: Hearing, n: int, rivals: np.ndarray, strict: bool = True) -> Fit:
         """One Gauss-Newton step on the odds of the cells that the n-th place wins."""

@@ -9,7 +9,7 @@ class History:
     """A view that slides along a longer buffer, so that frames are moved once in a while and not at every step."""
 
     def __init__(self, frames: int, *shape: int) -> None:
-        self._buffer, self._end = zeros(2 * frames, *shape), frames
+        self._buffer, self._end = zeros(4 * frames, *shape), frames
         self.frames = self._buffer[:frames]  # the oldest first
 
     def extend(self, count: int) -> np.ndarray:

@@ -12,7 +12,7 @@ SWEEPS = 8
 def source_powers(evidence: Evidence, hearing: Hearing) -> np.ndarray:
     """The mean power, within the band, that the direct sound from each place has at a microphone."""
     power, steering = evidence.power[hearing.frames], hearing.steering
-    share = 1 / max(evidence.working.sum(), 2)
+    share = 1 / max(evidence.microphones, 2)
     count = len(hearing.places)
     work, powers = np.empty((count + 2, count, LANES), np.float32), np.zeros(count)
     _fit(steering.white, steering.power, hearing.outputs, power, share, work, work[count], work[count + 1], powers)

@@ -52,7 +52,7 @@ class Mixture:
             moves /= np.maximum(np.linalg.norm(moves[:, :3], axis=1, keepdims=True) / LONGEST_MOVE, 1)
             places = self._plan.settle(places + moves)
         own = np.einsum("kii->ki", signals).real / np.einsum("kii->ki", inverse).real
-        spare = max(self._evidence.working.sum() - len(places), 1)
+        spare = max(self._evidence.microphones - len(places), 1)
         left = self._weights @ (np.einsum("kmn,knm->k", outside, self._covariance).real / spare + MISMATCH) + 1e-12
         return Joint(places, self._weights @ own / left, float(left))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtloc.dsp.simd import FAINTEST
+from rtloc.dsp.simd import FAINTEST, exceeds, fill, kernel, load, maximum, minimum, total
 from rtloc.plan import Plan
 from rtloc.tracking.births import ECHO_COHERENCE, NEAREST, Births
 from rtloc.tracking.echoes import echo_of
@@ -35,21 +35,18 @@ class SteadyScene:
     def gather(self, tracks: list[Track], now_s: float) -> None:
         """Set `members`: the sources that sound steadily, if the scene is steady and the array can hold them apart."""
         before, self.members, evidence = self.members, [], self._evidence
-        if tracks and evidence.filled >= self._span and self._spectrum_holds():
+        if self._spectrum_holds() and tracks and evidence.filled >= self._span:  # in this order for the warm-up
             sounding = [t for t in tracks if now_s - t.heard.last_s < SOUNDING_S + self._plan.step_s and not t.pursuit]
             evenness = {track: self._evenness_of(track.odds) for track in sounding}
             if (
                 max(evenness.values(), default=0) > (FLATNESS if before else FIRST_FLATNESS)
-                and len(sounding) < evidence.working.sum() / 2
+                and len(sounding) < evidence.microphones / 2
             ):
                 self.members = [track for track in sounding if track in before or evenness[track] > BURSTY]
 
     def _spectrum_holds(self) -> bool:
         """Several talkers together can keep the whole level, but not that of each bin."""
-        resolving, power = self._evidence.resolving, self._evidence.power[-self._span :]
-        parts = power.reshape(PARTS, -1, *resolving.shape).sum(1)
-        heard = resolving * (parts.max(0) > 1e3 * FAINTEST)
-        return bool((heard * parts.min(0) / (parts.max(0) + FAINTEST)).sum() > BIN_FLATNESS * heard.sum())
+        return bool(_bin_evenness(self._evidence.power[-self._span :], self._evidence.resolving) > BIN_FLATNESS)
 
     def admits(self, odds: np.ndarray) -> bool:
         """Whether votes may begin this source. Beside steady ones it must come in bursts, as their mixtures do not."""
@@ -126,3 +123,19 @@ def _evenness(cells: np.ndarray) -> float:
     """The least of the parts' sums against the most."""
     sums = cells.reshape(PARTS, -1).sum(1)
     return float(sums.min() / (sums.max() + 1e-12))
+
+
+@kernel
+def _bin_evenness(power: np.ndarray, weights: np.ndarray) -> float:
+    """The same for each bin's power, as a weighted mean over the bins that have any."""
+    length, even, counted = len(power) // PARTS, fill(0), fill(0)
+    for b in range(power.shape[1]):
+        least, most = fill(np.inf), fill(0)
+        for part in range(PARTS):
+            summed = fill(0)
+            for t in range(part * length, (part + 1) * length):
+                summed += load(power, (t, b))
+            least, most = minimum(least, summed), maximum(most, summed)
+        weight = load(weights, (b,)) * exceeds(most, 1e3 * FAINTEST)
+        even, counted = even + weight * least / (most + FAINTEST), counted + weight
+    return total(even) / (total(counted) + 1e-12)

@@ -10,6 +10,7 @@ import numpy as np
 
 from rtloc.dsp.cells import Cells
 from rtloc.dsp.peaks import Peaks
+from rtloc.dsp.simd import kernel, load, store, zeros
 from rtloc.plan import Plan
 from rtloc.tracking.background import Background, is_ahead
 from rtloc.tracking.births import Births
@@ -43,7 +44,7 @@ class Tracker:
         self._hearing: Hearing | None = None  # toward the tracks that were known when the step began
         self._held: set[Track] = set()  # whose votes must not move them: by a standing wave, or by a joint fit
         self._false: list[Track] = []  # that a joint fit has no need of
-        self._spectra = np.zeros(0)
+        self._spectra, self._attention = np.zeros(0), zeros(plan.frames_per_step, len(plan.bands.bin_index))
         self._now_s = self._elapsed_s = 0.0
 
     @property
@@ -72,7 +73,7 @@ class Tracker:
             track.motion.predict(self._elapsed_s)
         self._hearing = hearing = evidence.hear(self._place(self._tracks), evidence.step)
         for n, track in enumerate(self._tracks):
-            track.odds = np.concatenate([track.odds[evidence.step :], hearing.odds[n]])
+            track.odds[: -evidence.step], track.odds[-evidence.step :] = track.odds[evidence.step :], hearing.odds[n]
             track.trail.append(hearing.places[n : n + 1])
             if track.tone:
                 self._hold_tone(track, hearing, n)
@@ -80,7 +81,8 @@ class Tracker:
             if track.pursuit:
                 self._pursue(track, track.pursuit)
         odds = evidence.joint([track.odds for track in self._tracks], evidence.step)
-        return cells.weights * (1 - EXPLAINED_DISCOUNT * odds / (odds + CERTAIN_ODDS))
+        _discount(cells.weights, odds, EXPLAINED_DISCOUNT, self._attention)
+        return self._attention
 
     def news_in(self, unexplained: float) -> float:
         """This much unexplained sound, as a share of the least that could be a new source."""
@@ -135,8 +137,8 @@ class Tracker:
 
     def _place(self, tracks: list[Track], ahead_s: float = 0.0) -> np.ndarray:
         places = self._plan.settle(np.array([track.motion.place_in(ahead_s) for track in tracks]))
-        for track, place in zip(tracks, places, strict=True):
-            track.place = place
+        for n, track in enumerate(tracks):
+            track.place = places[n]
         return places
 
     def _hold_tone(self, track: Track, hearing: Hearing, n: int) -> None:
@@ -194,7 +196,7 @@ class Tracker:
         odds = track.odds[-self._lookback :]
         leads = evidence.lead(odds, rivals, known=known)[-step:]
         track.heard.add(leads, self._now_s)
-        track.support = max(track.support * math.exp(-self._elapsed_s / SUPPORT_S) + float(leads.sum()), 0)
+        track.support = max(track.support * math.exp(-self._elapsed_s / SUPPORT_S) + sum(leads.tolist()), 0)
 
     def _watch(self, track: Track, hearing: Hearing, n: int, rivals: np.ndarray) -> None:
         ahead = is_ahead(self._plan, track.place)
@@ -228,3 +230,11 @@ def _confidence(track: Track) -> float:
     """About how often a source with this much support lies within 5 degrees of a true one, in simulated rooms."""
     odds = (track.support / EVEN_SUPPORT) ** 1.5
     return odds / (1 + odds)
+
+
+@kernel
+def _discount(weights: np.ndarray, odds: np.ndarray, most: float, out: np.ndarray) -> None:
+    for t in range(len(out)):
+        for b in range(out.shape[1]):
+            known = load(odds, (t, b))
+            store(out, (t, b), load(weights, (t, b)) * (1.0 - most * known / (known + CERTAIN_ODDS)))

@@ -70,7 +70,7 @@ def test_every_result_falls_due_just_as_a_block_arrives(rate_hz, results_per_s):
         for result in localizer.process(np.zeros((frames, 16), np.float32)):
             assert result.stream_time_s == pytest.approx(count * frames / rate_hz, abs=1e-6)
             results += 1
-    assert results >= 2 and 0.01 < frames / rate_hz <= 0.05
+    assert results >= 2 and 0.01 < frames / rate_hz <= 0.1
 
 
 def govern(governor, cost, seconds, backlog_s=0.0):

@@ -28,6 +28,7 @@ class LagDictionary(Dictionary):
         for table, x in zip(self._x_table, rows.x, strict=True):
             phasors = _phasors(bands, lattice.pitch_m[0] * np.arange(across + 1), x)
             table[:] = np.moveaxis(phasors, 2, 0).reshape(table.shape)
+        self._x_table_back = self._x_table.transpose(0, 2, 1).copy()  # BLAS has a quicker way for small plain ones
         self._y_table = _phasors(bands, lattice.pitch_m[1] * np.arange(self._reach + 1), rows.y)
         self._square = np.zeros((len(rows.y), rows.x.shape[1]), np.float32)
         # One matrix product where the rows share a table, and one for each row where they do not.
@@ -69,7 +70,7 @@ class LagDictionary(Dictionary):
 
     def _lags_to_map(self, weights: np.ndarray) -> np.ndarray:
         _lags_to_rows(self._lags, weights, self._y_table, self._halfway)
-        np.matmul(self._halfway_rows, self._x_table.transpose(0, 2, 1), out=self._map)
+        np.matmul(self._halfway_rows, self._x_table_back, out=self._map)
         return self._map.take(self._index)
 
 

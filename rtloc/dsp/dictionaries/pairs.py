@@ -3,11 +3,13 @@
 They are the SRP frame before it is steered: any SRP map is a linear function of them.
 """
 
+from typing import Any
+
 import numpy as np
 
 from rtloc.dsp.bands import Bands
 from rtloc.dsp.matrices import padded
-from rtloc.dsp.simd import fill, kernel, load, store, zeros
+from rtloc.dsp.simd import fill, inlined, kernel, load, store, zeros
 
 
 class Pairs:
@@ -16,7 +18,7 @@ class Pairs:
     def __init__(self, bands: Bands, pairs: np.ndarray, baseline: np.ndarray) -> None:
         order = np.argsort(baseline, kind="stable")
         self._bands, self._pairs, self._baseline = bands, pairs[order].astype(np.uintp), baseline[order]
-        self._ends = np.cumsum(np.bincount(baseline))
+        self._ends = np.cumsum(np.bincount(baseline)).astype(np.uintp)
         self.size = padded(2 * len(self._ends))
         self._out = zeros(0, 0, 0)
         self.use(np.ones(pairs.max() + 1, bool))
@@ -40,18 +42,26 @@ class Pairs:
 def _cross_spectra(
     phases: np.ndarray, pairs: np.ndarray, ends: np.ndarray, scales: np.ndarray, out: np.ndarray
 ) -> None:
-    """The sum of x_m conj(x_n) over each baseline's pairs (m, n)."""
+    """The sum of x_m conj(x_n) over each baseline's pairs (m, n). Two frames at a time share the looking up."""
     pool = phases.shape[1] // out.shape[0]
-    for block in range(phases.shape[1]):
-        for t in range(phases.shape[0]):
-            g, cell, start = block // pool, t * pool + block % pool, 0
+    for t in range(0, len(phases), 2):
+        u = min(t + 1, len(phases) - 1)
+        for block in range(phases.shape[1]):
+            g, within, pair = block // pool, block % pool, np.uintp(0)
             for b in range(len(ends)):
-                re = im = fill(0)
-                for pair in range(np.uintp(start), np.uintp(ends[b])):
-                    m, n = pairs[pair, 0], pairs[pair, 1]
-                    m_re, m_im = load(phases, (t, block, m, 0)), load(phases, (t, block, m, 1))
-                    n_re, n_im = load(phases, (t, block, n, 0)), load(phases, (t, block, n, 1))
-                    re, im = re + (m_re * n_re + m_im * n_im), im + (m_im * n_re - m_re * n_im)
-                store(out, (g, 2 * b, cell), re * scales[b])
-                store(out, (g, 2 * b + 1, cell), im * scales[b])
-                start = ends[b]
+                re = im = re2 = im2 = fill(0)
+                while pair < ends[b]:
+                    m, n, pair = pairs[pair, 0], pairs[pair, 1], pair + np.uintp(1)
+                    re, im = _add_product(phases, t, block, m, n, re, im)
+                    re2, im2 = _add_product(phases, u, block, m, n, re2, im2)
+                store(out, (g, 2 * b, t * pool + within), re * scales[b])
+                store(out, (g, 2 * b + 1, t * pool + within), im * scales[b])
+                store(out, (g, 2 * b, u * pool + within), re2 * scales[b])
+                store(out, (g, 2 * b + 1, u * pool + within), im2 * scales[b])
+
+
+@inlined
+def _add_product(phases: np.ndarray, t: int, block: int, m: int, n: int, re: Any, im: Any) -> tuple:
+    m_re, m_im = load(phases, (t, block, m, 0)), load(phases, (t, block, m, 1))
+    n_re, n_im = load(phases, (t, block, n, 0)), load(phases, (t, block, n, 1))
+    return re + m_re * n_re + m_im * n_im, im + m_im * n_re - m_re * n_im
