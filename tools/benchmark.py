@@ -78,7 +78,7 @@ def show_programs(takes: list[Take], odas: Path | None) -> None:
             f1s.append(max(score_of(takes, tracks).f1 for tracks in tunings))
     long = np.resize(np.concatenate([take.samples for take in takes]), ((_LONG_S + 1) * RATE_HZ, 16))
     costs, peaks_mb = defaultdict(list), {}
-    for turn in range(_ROUNDS):
+    for _ in range(_ROUNDS):
         for name, run in runs.items():
             (short_s, _), (long_s, peaks_mb[name]) = run(long[:RATE_HZ]), run(long)
             costs[name].append((long_s - short_s) / _LONG_S)

@@ -7,7 +7,7 @@ from rtloc.plan import Plan
 from rtloc.tracking.births import ECHO_COHERENCE, NEAREST, Births
 from rtloc.tracking.echoes import echo_of
 from rtloc.tracking.evidence import Evidence
-from rtloc.tracking.mixtures import Joint, Mixture
+from rtloc.tracking.mixtures import Joint, Mixture, Scan
 from rtloc.tracking.track import Track
 
 # A scene is steady if, over this time in so many parts, no part has under this share of another's votes.
@@ -30,6 +30,7 @@ class SteadyScene:
         self._least_gain = LEAST_GAIN * 2 ** (0.5 - plan.settings.sensitivity)
         self._span = min(round(SPAN_S / plan.bands.hop_s), evidence.frames) // PARTS * PARTS
         self._due_s, self._wait_s = 0.0, SOONEST_S
+        self._scan = Scan(plan, evidence)
         self.members: list[Track] = []
 
     def gather(self, tracks: list[Track], now_s: float) -> None:
@@ -91,8 +92,10 @@ class SteadyScene:
         return bool(joint.gains.min() > max(least_gain, WEAKEST * joint.gains.max()) and apart.min() > NEAREST)
 
     def _one_more(self, mixture: Mixture, joint: Joint) -> Joint | None:
-        starts = [mixture.split(joint.places), mixture.extend(joint.places)]
-        fits = [mixture.fit(start, 5) for start in starts if mixture.fit(start, 0).left < BETTER * joint.left]
+        if (self._scan.working != self._evidence.working).any():
+            self._scan = Scan(self._plan, self._evidence)
+        starts = [mixture.split(joint.places), mixture.extend(joint.places, self._scan)]
+        fits = [mixture.fit(start, 5) for start in starts if mixture.judge(start).left < BETTER * joint.left]
         best = min(fits, key=lambda fit: fit.left, default=None)
         return (
             best
@@ -106,7 +109,7 @@ class SteadyScene:
     def _holds_throughout(self, joint: Joint) -> bool:
         """One source that moves also fits as two, but each of those explains only one end of the time."""
         ends = slice(-self._span, -self._span * 2 // 3), slice(-self._span // 3, None)
-        first, last = (Mixture(self._plan, self._evidence, end).fit(joint.places, 0).gains for end in ends)
+        first, last = (Mixture(self._plan, self._evidence, end).judge(joint.places).gains for end in ends)
         return bool((np.minimum(first, last) > FLATNESS * np.maximum(first, last)).all())
 
     def _has_echo(self, joint: Joint, least_coherence: float) -> bool:
