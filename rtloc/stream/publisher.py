@@ -139,7 +139,7 @@ class Publisher:
 
     def _read_subscriptions(self) -> None:
         """XPUB reports a prefix when its first subscriber comes (1) and when its last one goes (0)."""
-        while self._socket.getsockopt(zmq.EVENTS) & zmq.POLLIN:
+        while int(self._socket.getsockopt(zmq.EVENTS)) & zmq.POLLIN:  # far quicker than a poll
             notice: bytes = self._socket.recv()
             if notice.startswith(b"\1"):
                 self._prefixes.add(notice[1:])

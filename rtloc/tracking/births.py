@@ -10,7 +10,7 @@ from rtloc.dsp.simd import kernel
 from rtloc.plan import Plan
 from rtloc.tracking.activity import Activity
 from rtloc.tracking.background import Background, is_ahead
-from rtloc.tracking.echoes import echo_of
+from rtloc.tracking.echoes import is_echo
 from rtloc.tracking.evidence import Evidence, Hearing
 from rtloc.tracking.levels import source_powers
 from rtloc.tracking.motion import Motion
@@ -90,11 +90,9 @@ class Births:
         leads = evidence.lead(hearing.odds[0], rivals)
         if self._margin(leads, place, tracks) < 1 or not self._are_free(place[None], tracks)[0]:
             return None
-        for parent, track in enumerate(tracks, 1):
-            if track.support > self._score(leads):
-                coherence, luck = echo_of(evidence, plan.bands, hearing, parent)
-                if coherence > max(ECHO_COHERENCE, luck):
-                    return None
+        stronger = [parent for parent, track in enumerate(tracks, 1) if track.support > self._score(leads)]
+        if is_echo(evidence, plan.bands, hearing, stronger, ECHO_COHERENCE):
+            return None
         return self._track(motion, hearing, rivals, now_s)
 
     def _track(self, motion: Motion, hearing: Hearing, rivals: np.ndarray, now_s: float) -> Track:

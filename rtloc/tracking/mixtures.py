@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtloc.dsp.simd import LANES, to_complex
 from rtloc.plan import Plan
 from rtloc.tracking.evidence import Evidence
 
@@ -31,14 +32,23 @@ class Scan:
 
     def __init__(self, plan: Plan, evidence: Evidence) -> None:
         grid = plan.grid.places
-        self.places = grid[np.random.default_rng(0).permutation(len(grid))[:SCANNED]]
-        self.waves, self.working = _waves(evidence, self.places), evidence.working
+        self._places = grid[np.random.default_rng(0).permutation(len(grid))[:SCANNED]]
+        self._waves, self.working = _waves(evidence, self._places), evidence.working
+
+    def loudest(self, covariance: np.ndarray) -> np.ndarray:
+        """The place with the greatest sum of a^H C a over the bins. A few bins at a time stay in the cache."""
+        summed = np.zeros(2 * len(self._places), np.float32)
+        for first in range(0, len(covariance), LANES):
+            waves = self._waves[first : first + LANES]
+            heard = covariance[first : first + LANES] @ waves
+            summed += np.einsum("kmq,kmq->q", waves.view(np.float32), heard.view(np.float32))
+        return self._places[summed.reshape(-1, 2).sum(1).argmax()]
 
 
 class Mixture:
     def __init__(self, plan: Plan, evidence: Evidence, frames: slice) -> None:
         self._plan, self._evidence = plan, evidence
-        cells = _complex(evidence.white[frames])
+        cells = to_complex(evidence.white[frames])
         self._covariance = cells @ _adjoint(cells) * np.float32(1 / cells.shape[2])
         self._power = np.einsum("kmm->k", self._covariance).real
         self._weights = evidence.resolving.ravel() * (self._power > 0.5)
@@ -87,9 +97,7 @@ class Mixture:
         """One place more: the one of the scan that explains most of what these leave."""
         steering = _waves(self._evidence, places)
         outside = np.eye(steering.shape[1], dtype=np.float32) - steering @ _unmixing(steering)[1]
-        heard = (outside @ self._covariance @ outside * self._weights[:, None, None]) @ scan.waves
-        explained = np.einsum("kmq,kmq->q", scan.waves.view(np.float32), heard.view(np.float32))
-        return np.vstack([places, scan.places[explained.reshape(-1, 2).sum(1).argmax()]])
+        return np.vstack([places, scan.loudest(outside @ self._covariance @ outside * self._weights[:, None, None])])
 
     def _free_slopes(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each bin and steering matrix A: I - A A^+ times its slopes along the axes, and A^+."""
@@ -110,15 +118,7 @@ def _unmixing(steering: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _waves(evidence: Evidence, places: np.ndarray) -> np.ndarray:
-    return _complex(evidence.steer(places).white)
-
-
-def _complex(packed: np.ndarray) -> np.ndarray:
-    """(rows, blocks, microphones, 2, LANES) to (bins, microphones, rows)."""
-    rows, blocks, microphones, _, lanes = packed.shape
-    joined = np.empty((blocks, lanes, microphones, rows), np.complex64)
-    joined.real, joined.imag = packed.transpose(3, 1, 4, 2, 0)
-    return joined.reshape(-1, microphones, rows)
+    return to_complex(evidence.steer(places).white)
 
 
 def _adjoint(matrices: np.ndarray) -> np.ndarray:

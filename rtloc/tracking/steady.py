@@ -5,7 +5,7 @@ import numpy as np
 from rtloc.dsp.simd import FAINTEST, exceeds, fill, kernel, load, maximum, minimum, total
 from rtloc.plan import Plan
 from rtloc.tracking.births import ECHO_COHERENCE, NEAREST, Births
-from rtloc.tracking.echoes import echo_of
+from rtloc.tracking.echoes import is_echo
 from rtloc.tracking.evidence import Evidence
 from rtloc.tracking.mixtures import Joint, Mixture, Scan
 from rtloc.tracking.track import Track
@@ -95,16 +95,12 @@ class SteadyScene:
         if (self._scan.working != self._evidence.working).any():
             self._scan = Scan(self._plan, self._evidence)
         starts = [mixture.split(joint.places), mixture.extend(joint.places, self._scan)]
-        fits = [mixture.fit(start, 5) for start in starts if mixture.judge(start).left < BETTER * joint.left]
-        best = min(fits, key=lambda fit: fit.left, default=None)
-        return (
-            best
-            if best
-            and self._stands(best, self._least_gain)
-            and not self._has_echo(best, FREE_COHERENCE)
-            and self._holds_throughout(best)
-            else None
-        )
+        start = min(map(mixture.judge, starts), key=lambda fit: fit.left)
+        if start.left >= BETTER * joint.left:
+            return None
+        best = mixture.fit(start.places, 5)
+        stands = self._stands(best, self._least_gain)
+        return best if stands and not self._has_echo(best, FREE_COHERENCE) and self._holds_throughout(best) else None
 
     def _holds_throughout(self, joint: Joint) -> bool:
         """One source that moves also fits as two, but each of those explains only one end of the time."""
@@ -115,11 +111,7 @@ class SteadyScene:
     def _has_echo(self, joint: Joint, least_coherence: float) -> bool:
         """Whether the weakest is a copy of another."""
         hearing = self._evidence.hear(joint.places[np.argsort(joint.gains)], self._evidence.filled)
-        for parent in range(1, len(joint.places)):
-            coherence, luck = echo_of(self._evidence, self._plan.bands, hearing, parent)
-            if coherence > max(least_coherence, luck):
-                return True
-        return False
+        return is_echo(self._evidence, self._plan.bands, hearing, range(1, len(joint.places)), least_coherence)
 
 
 def _evenness(cells: np.ndarray) -> float:
