@@ -34,6 +34,8 @@ class TableDictionary(Dictionary):
 
     def _set_table(self, table: np.ndarray) -> None:
         self._table = table
+        # A low band needs few rows, and the rest are zero.
+        self._ranks = [int(np.flatnonzero(used).max(initial=0)) + 1 for used in table.any((0, 1))]
         self.focus(None)
         self._spread = self._columns.transpose(0, 2, 1) @ self._columns / len(table)
 
@@ -51,15 +53,16 @@ class TableDictionary(Dictionary):
         active = gamma[self._active]
         sums = self._spread * np.float32(max(gamma.sum(dtype=float) - active.sum(dtype=float), 0))
         roots = np.sqrt(active).repeat(self._table.shape[1])[:, None]
-        for summed, columns in zip(sums, self._columns, strict=True):
-            scaled = columns * roots
-            summed += scaled.T @ scaled
+        for summed, columns, rank in zip(sums, self._columns, self._ranks, strict=True):
+            scaled = columns[:, :rank] * roots
+            summed[:rank, :rank] += scaled.T @ scaled
         out[:] = to_lanes(sums)
 
     def correlate(self, matrices: np.ndarray, weights: np.ndarray) -> np.ndarray:
         summed = np.zeros(self._columns.shape[1], np.float32)
-        for matrix, columns in zip(from_lanes(matrices * weights[:, None, None]), self._columns, strict=True):
-            summed += np.einsum("qi,qi->q", columns @ matrix, columns)
+        weighted = from_lanes(matrices * weights[:, None, None])
+        for matrix, columns, rank in zip(weighted, self._columns, self._ranks, strict=True):
+            summed += np.einsum("qi,qi->q", columns[:, :rank] @ matrix[:rank, :rank], columns[:, :rank])
         values = np.zeros(len(self._table), np.float32)
         values[self._active] = summed.reshape(-1, self._table.shape[1]).sum(1)
         return values
