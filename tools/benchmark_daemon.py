@@ -29,10 +29,18 @@ _LONGEST_LOOP_S = 60
 _REPEATS = 5
 # The thread in which PulseAudio's client library receives the virtual board's audio. A USB board has no such thread.
 _TRANSPORT_THREAD = "threaded-ml"
+_DISCARDING_CLIENT = """
+import sys, time, sounddevice
+with sounddevice.RawInputStream(48000, 4608, "UMA16", 16, "float32", callback=lambda *_: None):
+    time.sleep(1)
+    began_s = time.process_time()
+    time.sleep(float(sys.argv[1]))
+    print((time.process_time() - began_s) / float(sys.argv[1]))
+"""
 
 
 def show(name: str, value: str, goal: str = "") -> None:
-    click.echo(f"{name:<58}{value:>10}   {goal and 'goal: '}{goal}".rstrip())
+    click.echo(f"{name:<62}{value:>10}   {goal and 'goal: '}{goal}".rstrip())
 
 
 def cpu_ns_by_thread(pid: int) -> Counter[str]:
@@ -57,12 +65,20 @@ def measure_steady(board: VirtualBoard, title: str, seconds: float, cpu_goal: st
     click.echo(title)
     show("  share of a core", f"{spent.total() / 1e9 / wall_s:.3f}", cpu_goal)
     show("    of which the virtual board's transport", f"{spent[_TRANSPORT_THREAD] / 1e9 / wall_s:.3f}")
+    show("    and all else", f"{(spent.total() - spent[_TRANSPORT_THREAD]) / 1e9 / wall_s:.3f}")
     show("  results a second", f"{len(latencies_ms) / wall_s:.1f}")
     show("  latency to a subscriber, median, ms", f"{np.median(latencies_ms):.1f}")
     show("  latency, 99th percentile, ms", f"{np.percentile(latencies_ms, 99):.1f}", "under 20")
     show("  lowest effort", f"{min(status['effort'] for status in statuses):g}", "1")
     show("  dropped samples", f"{statuses[-1]['dropped_samples']}", "0")
     show("  peak resident memory, MB", f"{resident_mb:.0f}", "under 250")
+
+
+def measure_floor(board: VirtualBoard, seconds: float) -> None:
+    """What any program pays for this board's audio, before it does anything with it."""
+    program = [sys.executable, "-c", _DISCARDING_CLIENT, str(seconds)]
+    share = subprocess.run(program, env=board.env, check=True, capture_output=True).stdout
+    show("A PortAudio client that discards the audio: share of a core", f"{float(share):.3f}")
 
 
 def time_to_first_result(board: VirtualBoard, **env: str) -> tuple[float, float]:
@@ -96,7 +112,7 @@ def measure_starts(board: VirtualBoard) -> None:
 
 @click.command(help=__doc__)
 @click.argument("recording", type=Path)
-@click.option("--seconds", default=60.0, type=click.FloatRange(2), show_default=True, help="Of each of three runs.")
+@click.option("--seconds", default=60.0, type=click.FloatRange(2), show_default=True, help="Of each of four runs.")
 def main(recording: Path, seconds: float) -> None:
     if advice := missing_software():
         raise click.ClickException(advice)
@@ -115,6 +131,7 @@ def main(recording: Path, seconds: float) -> None:
         measure_starts(board)
         board.play(quiet)
         measure_steady(board, "A quiet room", seconds, "at most 0.03")
+        measure_floor(board, seconds)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The daemon's main thread. It does no work on audio, so that it can always report, reload and stop."""
 
+import gc
 import logging
 import os
 import time
@@ -95,11 +96,15 @@ class Supervisor:
         return health.plain_status(self._plan, self._history.tally, state, reason)
 
     def _warm_up(self, wait_for_subscriber: bool) -> "Localizer":
+        gc.disable()  # Numba's import makes many objects and no garbage: looking for some takes a tenth of the start
         preparation = Preparation(lambda: self._plan, self._process.changed.set)
         preparation.start()
         while not preparation.finished:
             self._reporter.report(self._status("starting", "preparing the localizer"))
             self._sleep(_TICK_S)
+        if not preparation.compiled:
+            gc.freeze()  # and no later collection need hold up a result for them
+        gc.enable()
         preparation.raise_if_failed()
         if preparation.compiled and not self._playback and not self._process.handover and os.name == "posix":
             # The compiler would keep some 80 MB for as long as the daemon runs; a successor only reads the cache.
