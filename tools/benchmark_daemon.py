@@ -4,6 +4,7 @@ RECORDING has 16 channels at 48 kHz; `rtloc simulate` makes one. Needs Linux, th
 an otherwise idle machine.
 """
 
+import os
 import statistics
 import subprocess
 import sys
@@ -29,6 +30,13 @@ _LONGEST_LOOP_S = 60
 _REPEATS = 5
 # The thread in which PulseAudio's client library receives the virtual board's audio. A USB board has no such thread.
 _TRANSPORT_THREAD = "threaded-ml"
+# Makes a result's `time_unix_s` say when its audio reached the ring buffer, and not when the board should have sent it.
+_DATE_BY_ARRIVAL = """
+import time
+from rtloc.audio.ring import RingBuffer
+write = RingBuffer.write
+RingBuffer.write = lambda ring, samples, _, gap=None: write(ring, samples, time.monotonic(), gap)
+"""
 _DISCARDING_CLIENT = """
 import sys, time, sounddevice
 with sounddevice.RawInputStream(48000, 4608, "UMA16", 16, "float32", callback=lambda *_: None):
@@ -50,11 +58,14 @@ def cpu_ns_by_thread(pid: int) -> Counter[str]:
     return nanoseconds
 
 
+def stolen_s() -> float:
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def measure_steady(board: VirtualBoard, title: str, seconds: float, cpu_goal: str, *flags: object) -> None:
-    """Latency runs from a result's `time_unix_s`, which is never later than its audio reached the ring buffer."""
-    with RunningDaemon(*flags, env=board.env) as daemon:
+    with RunningDaemon(*flags, env=board.env, prelude=_DATE_BY_ARRIVAL) as daemon:
         first = daemon.wait_for_audio(_SETTLE_S)
-        before = cpu_ns_by_thread(daemon.process.pid)
+        before, stolen_before_s = cpu_ns_by_thread(daemon.process.pid), stolen_s()
         daemon.seen.clear()
         last = daemon.wait_for_audio(first["stream_time_s"] + seconds)
         spent = cpu_ns_by_thread(daemon.process.pid) - before
@@ -67,11 +78,12 @@ def measure_steady(board: VirtualBoard, title: str, seconds: float, cpu_goal: st
     show("    of which the virtual board's transport", f"{spent[_TRANSPORT_THREAD] / 1e9 / wall_s:.3f}")
     show("    and all else", f"{(spent.total() - spent[_TRANSPORT_THREAD]) / 1e9 / wall_s:.3f}")
     show("  results a second", f"{len(latencies_ms) / wall_s:.1f}")
-    show("  latency to a subscriber, median, ms", f"{np.median(latencies_ms):.1f}")
+    show("  latency from the ring buffer to a subscriber, median, ms", f"{np.median(latencies_ms):.1f}")
     show("  latency, 99th percentile, ms", f"{np.percentile(latencies_ms, 99):.1f}", "under 20")
     show("  lowest effort", f"{min(status['effort'] for status in statuses):g}", "1")
     show("  dropped samples", f"{statuses[-1]['dropped_samples']}", "0")
     show("  peak resident memory, MB", f"{resident_mb:.0f}", "under 250")
+    show("  cores that a hypervisor kept from this machine meanwhile", f"{(stolen_s() - stolen_before_s) / wall_s:.3f}")
 
 
 def measure_floor(board: VirtualBoard, seconds: float) -> None:

@@ -23,6 +23,7 @@ _KERNEL_BUFFER_BYTES = 64 * 1024
 _LARGEST_INCOMING_BYTES = 4096  # subscribers send only handshakes and topics
 _FAREWELL_MS = 200  # time for the last status to leave
 _RETRY_S = 0.005
+_READABLE = int(zmq.POLLIN)
 
 
 class Publisher:
@@ -139,7 +140,7 @@ class Publisher:
 
     def _read_subscriptions(self) -> None:
         """XPUB reports a prefix when its first subscriber comes (1) and when its last one goes (0)."""
-        while int(self._socket.getsockopt(zmq.EVENTS)) & zmq.POLLIN:  # far quicker than a poll
+        while int(self._socket.getsockopt(zmq.EVENTS)) & _READABLE:  # far quicker than a poll
             notice: bytes = self._socket.recv()
             if notice.startswith(b"\1"):
                 self._prefixes.add(notice[1:])
