@@ -26,7 +26,8 @@ setup: $(VENV)/.user
 
 test: $(VENV)/.developer
 	@sh tools/system_packages.sh test
-	$(BIN)/python -m pytest $(PYTEST)
+	@$(BIN)/python -c 'import rtloc; rtloc.Localizer()'  # compiles the kernels once, not in each process
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(PYTEST)
 
 lint: $(VENV)/.developer
 	$(BIN)/ruff check

@@ -10,7 +10,8 @@ import numpy as np
 
 from rtloc.arrays.aperture import Aperture
 from rtloc.arrays.geometry import Array
-from rtloc.arrays.grids import Grid, angle_grid, box_of, far_grid, near_grid
+from rtloc.arrays.grids import Grid, Rows, angle_grid, box_of, far_grid, near_grid
+from rtloc.arrays.lattice import Lattice
 from rtloc.arrays.mounts import angles_of, to_world
 from rtloc.arrays.profiles import array_of
 from rtloc.dsp.bands import Bands
@@ -39,6 +40,12 @@ class Plan:
     @property
     def masked(self) -> np.ndarray:
         return np.isin(self.channels, self.settings.masked_channels)
+
+    @property
+    def fast_path(self) -> tuple[Lattice, Grid, Rows] | None:
+        """What the dictionaries of a lattice in the far field are made from, where that is the case."""
+        lattice, rows = self.aperture.lattice, self.grid.rows
+        return (lattice, self.grid, rows) if lattice and rows else None
 
     @property
     def paper(self) -> bool:

@@ -37,8 +37,8 @@ class Method(ABC):
 
     def make_dictionary(self) -> Dictionary:
         plan = self.plan
-        if plan.aperture.lattice and plan.grid.rows:
-            return BaselineDictionary(plan.bands, plan.aperture.lattice, plan.grid, plan.grid.rows)
+        if plan.fast_path:
+            return BaselineDictionary(plan.bands, *plan.fast_path)
         return PairDictionary(plan.bands, plan.aperture, plan.grid, self.active_level)
 
     def make_window(self, steps: int | None) -> Window:

@@ -8,6 +8,6 @@ from rtloc.methods.srp_sbl import SrpSbl
 class MicrophoneSbl(SrpSbl):
     def make_dictionary(self) -> Dictionary:
         plan = self.plan
-        if plan.aperture.lattice and plan.grid.rows:
-            return LatticeMicrophoneDictionary(plan.bands, plan.aperture.lattice, plan.grid, plan.grid.rows)
+        if plan.fast_path:
+            return LatticeMicrophoneDictionary(plan.bands, *plan.fast_path)
         return MicrophoneDictionary(plan.bands, plan.aperture, plan.grid, self.active_level)

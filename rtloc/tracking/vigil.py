@@ -15,7 +15,7 @@ WHEN_QUIET_S = 0.95  # for a sound that creeps in with no stir
 STIR, ALERT_S = 7.0, 0.15  # and for how long the solver then stays awake
 USUAL_S, DEVIATION_S = 2.0, 6.0  # time constants
 RELEARN_S = 0.5  # a stir that lasts this long with no source is a new level of noise
-LEAST_DEVIATION, FIRST_DEVIATION, MOST_DEVIATION = 0.002, 0.04, 0.3  # as shares of the usual
+LEAST_DEVIATION, FIRST_DEVIATION, MOST_DEVIATION = 0.002, 0.04, 0.3  # as shares of the mean, over 0.1 s
 
 
 class Vigil:
@@ -23,9 +23,8 @@ class Vigil:
 
     def __init__(self, plan: Plan) -> None:
         self._step_s, self._window_s = plan.step_s, plan.settings.window_s
-        self._power, self._weight = zeros(2, 2, plan.bands.groups)  # each band's usual value and its deviation
-        self._power[1] = self._weight[1] = FIRST_DEVIATION / math.sqrt(plan.step_s / 0.1)
-        self._learnt_steps, self._stirred_s = 0, 0.0
+        self._usual = zeros(2, 2, plan.bands.groups)  # for power and weight: each band's mean and its deviation
+        self._relearn()
         self._awake_s, self._since_search_s = self._window_s, math.inf
         self._news = 0.0
         self.asleep = False  # then the solver needs nothing of this step
@@ -51,11 +50,17 @@ class Vigil:
     def _is_stirred(self, cells: Cells) -> bool:
         self._learnt_steps += 1
         paces = max(self._step_s / USUAL_S, 1 / self._learnt_steps), self._step_s / DEVIATION_S
-        stirred = bool(_stirs(cells.power, *paces, self._power) | _stirs(cells.weights, *paces, self._weight))
+        stirred = bool(_stirs(cells.power, *paces, self._usual[0]) | _stirs(cells.weights, *paces, self._usual[1]))
         self._stirred_s = self._stirred_s + self._step_s if stirred else 0.0
         if self._stirred_s > RELEARN_S:
-            self._learnt_steps, self._stirred_s = 0, 0.0
+            self._relearn()
         return stirred
+
+    def _relearn(self) -> None:
+        """The deviations learn slowly, and digital silence leaves them far too small for any noise."""
+        self._learnt_steps, self._stirred_s = 0, 0.0
+        deviations = self._usual[:, 1]
+        np.maximum(deviations, FIRST_DEVIATION * math.sqrt(0.1 / self._step_s), out=deviations)
 
 
 @kernel
