@@ -60,6 +60,11 @@ class Bands:
         return np.ascontiguousarray(index.transpose(0, 2, 1)).reshape(-1, LANES)
 
     @cached_property
+    def in_order(self) -> np.ndarray:
+        """Where among the flattened blocks and lanes each bin is, padding included."""
+        return np.argsort(self.bin_index.ravel())
+
+    @cached_property
     def bin_wavenumbers(self) -> np.ndarray:
         """Radians per metre of every bin, padding included, in order."""
         hertz = (self.first_bin + np.arange(self.bin_index.size)) * self.sample_rate_hz / self.frame

@@ -97,15 +97,15 @@ class Births:
 
     def _track(self, motion: Motion, hearing: Hearing, rivals: np.ndarray, now_s: float) -> Track:
         """For the first place of a hearing of the whole history."""
-        evidence, hop_s, odds = self._evidence, self._plan.bands.hop_s, hearing.odds[0].copy()
-        leads, heard = evidence.lead(odds, rivals), Activity(self.keep_lead, hop_s)
-        heard.last_s = now_s - evidence.frames * hop_s / 2
+        evidence, bands, odds = self._evidence, self._plan.bands, hearing.odds[0].copy()
+        leads, heard = evidence.lead(odds, rivals), Activity(self.keep_lead, bands.hop_s)
+        heard.last_s = now_s - evidence.frames * bands.hop_s / 2
         heard.add(leads, now_s)
         power = source_powers(evidence, evidence.hear(hearing.places, evidence.step))[0]
         trail = deque([hearing.places[:1]], evidence.frames // evidence.step + 1)
         track = Track(motion, hearing.places[0], odds, trail, heard, self._score(leads), power, now_s)
         votes = evidence.votes(odds, rivals, hearing.frames)
-        track.tone = Tone.beginning(evidence.power[-evidence.filled :], votes[-evidence.filled :], hop_s, now_s)
+        track.tone = Tone.beginning(evidence.power[-evidence.filled :], votes[-evidence.filled :], bands, now_s)
         track.background = Background(self._plan, evidence, self.keep_lead)
         track.background.watch(hearing, 0, rivals, now_s, fresh=False)
         return track

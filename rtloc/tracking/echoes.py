@@ -34,7 +34,7 @@ def _coherence(hearing: Hearing, parent: int, weights: np.ndarray, bands: Bands)
     frames, size = later.shape[1], 3 * len(later)
     shifts = range(min(round(LATEST_S / bands.hop_s), frames))
     crossed = np.array([np.vecdot(earlier[..., : frames - n], later[:, n:]) for n in shifts])
-    delayed = abs(np.fft.ifft(crossed[..., np.argsort(bands.bin_index.ravel())], size, norm="forward"))
+    delayed = abs(np.fft.ifft(crossed[..., bands.in_order], size, norm="forward"))
     delayed[0, :, : round(size * SOONEST_S / (2 * bands.hop_s)) + 1] = delayed[0, :, size // 2 :] = 0
     scales = np.sqrt(np.vdot(later, rest).real * np.vecdot(earlier, weights * earlier).real.sum(1)) + 1e-12
     return float((delayed / scales[:, None]).min(1).max())

@@ -24,7 +24,9 @@ class Vigil:
     def __init__(self, plan: Plan) -> None:
         self._step_s, self._window_s = plan.step_s, plan.settings.window_s
         self._usual = zeros(2, 2, plan.bands.groups)  # for power and weight: each band's mean and its deviation
-        self._relearn()
+        self._first_deviation = FIRST_DEVIATION * math.sqrt(0.1 / plan.step_s)
+        self._usual[:, 1] = self._first_deviation
+        self._learnt_steps, self._stirred_s = 0, 0.0
         self._awake_s, self._since_search_s = self._window_s, math.inf
         self._news = 0.0
         self.asleep = False  # then the solver needs nothing of this step
@@ -53,14 +55,10 @@ class Vigil:
         stirred = bool(_stirs(cells.power, *paces, self._usual[0]) | _stirs(cells.weights, *paces, self._usual[1]))
         self._stirred_s = self._stirred_s + self._step_s if stirred else 0.0
         if self._stirred_s > RELEARN_S:
-            self._relearn()
+            self._learnt_steps, self._stirred_s = 0, 0.0
+            # The deviations learn slowly, and digital silence leaves them far too small for any noise.
+            self._usual[:, 1] = np.maximum(self._usual[:, 1], self._first_deviation)
         return stirred
-
-    def _relearn(self) -> None:
-        """The deviations learn slowly, and digital silence leaves them far too small for any noise."""
-        self._learnt_steps, self._stirred_s = 0, 0.0
-        deviations = self._usual[:, 1]
-        np.maximum(deviations, FIRST_DEVIATION * math.sqrt(0.1 / self._step_s), out=deviations)
 
 
 @kernel

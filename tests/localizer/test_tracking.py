@@ -51,6 +51,15 @@ def test_a_swift_source_stays_one_source():
     assert ids_of(results[15:]) == {1}
 
 
+@pytest.mark.parametrize("seed", [1, 6])
+def test_noise_that_begins_with_a_source_is_no_tone_that_keeps_it(seed):
+    samples = render([Emitter(sounds.noise(0.2, seed), 20, start_s=1)], seconds=4, seed=seed, snr_db=10)
+    samples[:RATE] = 0  # as from a board that is unmuted
+    results = locate(samples)
+    assert any(near(result, 20, 0) for result in results)
+    assert not any(result.sources for result in results if result.stream_time_s > 2.3)
+
+
 def test_a_long_tone_stays_where_it_began():
     tone = 2**0.5 * np.sin(2 * np.pi * 2900 * np.arange(3 * RATE) / RATE)
     results = locate(render([Emitter(tone, -25, 10, start_s=0.5)], 0.5, seconds=5))

@@ -31,10 +31,10 @@ def test_it_mostly_sleeps_in_steady_noise(searches_in, before):
     start = {
         "nothing": noise[:0],
         "a talker": talkers((20, 0), seconds=1),
-        "digital silence": 0 * noise[:RATE],
+        "digital silence": 0 * noise,
         "louder noise": 30 * noise[-RATE:],
     }[before]
-    assert 0.09 < searches_in(np.concatenate([start, noise]), 4) < 0.25
+    assert 0.09 < searches_in(np.concatenate([start, noise]), len(start) // RATE + 4) < 0.25
 
 
 def test_it_pauses_while_known_talkers_explain_the_sound(searches_in):

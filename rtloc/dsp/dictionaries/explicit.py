@@ -35,7 +35,7 @@ class TableDictionary(Dictionary):
     def _set_table(self, table: np.ndarray) -> None:
         self._table = table
         # A low band needs few rows, and the rest are zero.
-        self._ranks = [int(np.flatnonzero(used).max(initial=0)) + 1 for used in table.any((0, 1))]
+        self._ranks = [int(np.flatnonzero(used).max(initial=0)) + 1 for used in np.asarray(table.any((0, 1)))]
         self.focus(None)
         self._spread = self._columns.transpose(0, 2, 1) @ self._columns / len(table)
 
