@@ -7,15 +7,18 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_info, threadpool_limits
 
-from rtloc import Settings
-from rtloc.dsp import matrices
+from rtloc import Localizer, Settings
+from rtloc.dsp import beams, fft, matrices
 from rtloc.dsp.beams import BEST_MATCH, CAPSULE_NOISE, Beamformer
+from rtloc.dsp.dictionaries import pairs
 from rtloc.dsp.simd import from_lanes, to_lanes, zeros
 from rtloc.dsp.stft import Stft
 from rtloc.dsp.window import Window
 from rtloc.plan import make_plan
 from rtloc.tracking.history import History
+from rtloc.warmup import one_blas_thread
 from tests import literal
 from tests.localizer.support import BOARD_M, RATE
 
@@ -36,11 +39,15 @@ def test_products_and_inverses(seed, blocks, inner):
     )
 
 
-def test_the_product_compiles_to_vector_instructions():
-    fresh = numba.njit(matrices.multiply.py_func)
-    fresh(zeros(1, 4, 4), zeros(1, 4, 4), zeros(1, 4, 4), False)
+@pytest.mark.parametrize(
+    "kernel", [matrices.multiply, matrices.invert, fft._transform, beams._whiten, beams._listen, pairs._cross_spectra]
+)
+def test_the_hot_loops_compile_to_vector_instructions(kernel):
+    Localizer()
+    fresh = numba.njit(kernel.py_func, error_model="numpy")  # a cached kernel does not show its assembly
+    fresh.compile(kernel.signatures[0])
     assembly = fresh.inspect_asm(fresh.signatures[0])
-    assert len(re.findall(r"\b(?:vfmadd\d+ps|v?mulps|fmla)\b", assembly)) >= 8
+    assert len(re.findall(r"\b(?:vfn?madd\d+ps|v?mulps|fmla)\b", assembly)) >= 8
     assert not re.search(r"\b(?:vfmadd\d+ss|v?mulss|fmadd)\b", assembly)
 
 
@@ -93,8 +100,8 @@ def test_a_history_holds_the_newest_frames(step, steps, rounds):
 
 def test_odds_and_their_slope():
     plan = make_plan(Settings(band_hz=(2000, 2700)), RATE)
-    beams, wavenumbers = Beamformer(plan.aperture, plan.bands), plan.bands.bin_wavenumbers
-    beams.use(np.ones(16, bool))
+    beamformer, wavenumbers = Beamformer(plan.aperture, plan.bands), plan.bands.bin_wavenumbers
+    beamformer.use(np.ones(16, bool))
     place, random = np.array([0.3, -0.2, 0.87**0.5, 0]), np.random.default_rng(0)
     waves = np.exp(1j * wavenumbers[:, None] * (BOARD_M @ [0.33, -0.21, 0]))
     spectra = waves[..., None] + 0.4 * random.standard_normal((8, 16, 5, 2)) @ [1, 1j]
@@ -107,13 +114,50 @@ def test_odds_and_their_slope():
         return -15 * np.log(1 - BEST_MATCH * abs(form(a, spectra)) ** 2 / (form(a, a) * form(spectra, spectra)).real)
 
     white = zeros(5, 1, 16, 2)
-    beams.whiten(
+    beamformer.whiten(
         to_lanes(np.stack([spectra.real, spectra.imag], -1)).transpose(2, 0, 1, 3, 4).copy(), white, zeros(5, 1)
     )
-    steering = beams.steer(place[None])
-    outputs, odds = beams.listen(steering, white)
+    steering = beamformer.steer(place[None])
+    outputs, odds = beamformer.listen(steering, white)
     lead_m = BOARD_M @ place[:3]
     np.testing.assert_allclose(np.log(odds[0, :, 0].T), log_odds(lead_m), rtol=1e-3)
-    slopes, *_ = beams.slopes(steering, 0, white, outputs, np.ones_like(odds[0]))
+    slopes, *_ = beamformer.slopes(steering, 0, white, outputs, np.ones_like(odds[0]))
     numeric = [(log_odds(lead_m + nudge) - log_odds(lead_m - nudge)).sum() / 2e-7 for nudge in 1e-7 * np.eye(16)]
     np.testing.assert_allclose(2 * 15 * BEST_MATCH * slopes, numeric, rtol=0.01, atol=20)
+
+
+@given(SEEDS, st.sampled_from([(300, 7800), (2000, 2100), (500, 16000)]))
+def test_steering_follows_the_apertures_leads_near_and_far(seed, band_hz):
+    plan, random = make_plan(Settings(band_hz=band_hz), RATE), np.random.default_rng(seed)
+    beamformer, places = (
+        Beamformer(plan.aperture, plan.bands),
+        plan.settle(random.uniform(-1, 1, (3, 4)) * [1, 1, 1, 3]),
+    )
+    beamformer.use(np.ones(16, bool))
+    lead_m = plan.aperture.lead_m(places).T
+    waves = np.exp(1j * plan.bands.bin_wavenumbers[: plan.bands.bins, None, None] * lead_m)
+    np.testing.assert_allclose(
+        unpacked(plan.bands, beamformer.steer(places).plain), waves / (1 - places[:, 3] * lead_m), atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("garbage", [np.nan, np.inf, -np.inf, 1e30])
+def test_garbage_on_one_channel_counts_as_zero_and_leaves_the_others_alone(garbage):
+    bands, spectra = make_plan(Settings(), RATE).bands, []
+    for value in (0, garbage):
+        stft, samples = Stft(bands, range(16), 4), np.random.default_rng(0).standard_normal((4096, 16), np.float32)
+        samples[::7, 5] = value
+        stft.feed(samples)
+        spectra.append(stft.transform())
+    assert spectra[0].any() and np.array_equal(*spectra)
+
+
+def test_blas_has_one_thread_for_a_while_and_then_the_callers_own():
+    def threads():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    Localizer()
+    with threadpool_limits(2):
+        with one_blas_thread():
+            assert 1 in threads()
+        assert threads() == {2}
