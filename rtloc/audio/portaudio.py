@@ -103,7 +103,7 @@ def _buffer_deeply(device: Input, block_s: float) -> float | str:
     """
     if device.host_api != "ALSA":
         return "high"
-    periods = max(3, round(_DRIVER_BUFFER_S / block_s))
+    periods = max(4, round(_DRIVER_BUFFER_S / block_s))
     try:
         ctypes.CDLL(_library()._libname).PaAlsa_SetNumPeriods(periods)
     except (OSError, AttributeError):

@@ -21,7 +21,9 @@ from rtloc.settings import Mount, Settings
 if TYPE_CHECKING:
     from rtloc.localizer import Localizer
 
-_LONGEST_BLOCK_S = 0.1  # three make a driver's buffer, which for 16 channels stays under 1 MB
+# Five make a driver's buffer, which for 16 channels stays under 1 MB. Longer ones would save a little CPU, but they
+# beat against a sound server's own quantum so slowly that the sample clock takes their lateness for lost audio.
+_LONGEST_BLOCK_S = 0.05
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,16 @@ def test_every_result_falls_due_just_as_a_block_arrives(rate_hz, results_per_s):
         for result in localizer.process(np.zeros((frames, 16), np.float32)):
             assert result.stream_time_s == pytest.approx(count * frames / rate_hz, abs=1e-6)
             results += 1
-    assert results >= 2 and 0.01 < frames / rate_hz <= 0.1
+    assert results >= 2 and 0.01 < frames / rate_hz <= 0.05
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "results_per_s", "quantum_s"), [(48000, 10, 0.1), (16000, 10, 0.1), (44100, 11, 0.085)]
+)
+def test_a_sound_server_that_delivers_in_long_quanta_loses_no_audio(rate_hz, results_per_s, quantum_s):
+    frames = block_frames(Localizer(Settings(results_per_s=results_per_s), sample_rate_hz=rate_hz), rate_hz)
+    clock, arrivals = SampleClock(rate_hz), np.ceil(np.arange(1, 3000) * frames / rate_hz / quantum_s) * quantum_s
+    assert not any(clock.advance(frames, arrived_s) for arrived_s in arrivals)
 
 
 def govern(governor, cost, seconds, backlog_s=0.0):
