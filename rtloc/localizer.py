@@ -37,11 +37,18 @@ class Localizer:
         with one_blas_thread(), explaining_compilation():
             self._method = METHODS[plan.settings.method](plan)
             self._reset()
-            self.effort = 0.01  # one iteration compiles as much as many
-            for cells in self._steps_of(warm_up_samples(plan)):
-                self._locate(cells)
+            self._warm_up()
             self._reset()
         self.effort = 1.0  # lower it toward 0 to save solver work, at the price of finding new sources later
+
+    def _warm_up(self) -> None:
+        """Run every kernel, whether or not these settings would find the bursts."""
+        self.effort = 0.01  # one iteration compiles as much as many
+        for cells in self._steps_of(warm_up_samples(self._plan)):
+            self._vigil.insist()
+            self._locate(cells)
+            if isinstance(self._tracker, Tracker) and self._tracker.idle:
+                self._tracker.suppose(self._plan.grid.places[0])
 
     def _reset(self, forgetting: bool = True) -> None:
         plan, count = self._plan, len(self._plan.channels)

@@ -225,11 +225,17 @@ def _diagnose(
 def _has_a_twin(samples: np.ndarray, sounding: np.ndarray, m: int) -> bool:
     for n in range(len(sounding)):
         same = varied = 0
-        while n != m and sounding[n] and same < len(samples) and samples[same, m] == samples[same, n]:
-            same, varied = same + 1, varied + (samples[same, m] != samples[0, m])
+        while n != m and sounding[n] and same < len(samples) and _heard(samples[same, m]) == _heard(samples[same, n]):
+            same, varied = same + 1, varied + (_heard(samples[same, m]) != _heard(samples[0, m]))
         if same == len(samples) and varied > same // 4:
             return True
     return False
+
+
+@inlined
+def _heard(sample: float) -> float:
+    """As the FFT takes it."""
+    return sample if abs(sample) < LOUDEST else 0.0
 
 
 @kernel

@@ -29,6 +29,7 @@ class Method(ABC):
     def reset(self) -> None:
         self.window = self.make_window(self.plan.steps_per_window)
         self.values[:] = 0
+        self.dictionary.reset()
 
     def use(self, working: np.ndarray) -> None:
         if (working != self._working).any():

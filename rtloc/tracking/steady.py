@@ -36,7 +36,7 @@ class SteadyScene:
     def gather(self, tracks: list[Track], now_s: float) -> None:
         """Set `members`: the sources that sound steadily, if the scene is steady and the array can hold them apart."""
         before, self.members, evidence = self.members, [], self._evidence
-        if self._spectrum_holds() and tracks and evidence.filled >= self._span:  # in this order for the warm-up
+        if tracks and self._spectrum_holds() and evidence.filled >= self._span:  # the warm-up must reach the second
             sounding = [t for t in tracks if now_s - t.heard.last_s < SOUNDING_S + self._plan.step_s and not t.pursuit]
             evenness = {track: self._evenness_of(track.odds) for track in sounding}
             if (

@@ -105,6 +105,10 @@ class Tracker:
                 self._names.recognise(track, self._now_s)
                 self._tracks.append(track)
 
+    def suppose(self, place: np.ndarray) -> None:
+        """Begin a source there with no evidence."""
+        self._tracks.append(self._births.at(place, self._tracks, self._now_s))
+
     def conclude(self) -> None:
         """Update the known sources. That comes after the births, or a new talker would draw a silent neighbour over."""
         if (hearing := self._hearing) is None:

@@ -49,6 +49,10 @@ class Vigil:
         self._since_search_s = self._news = 0.0
         return True
 
+    def insist(self) -> None:
+        """Search in the next step, whatever it holds."""
+        self._since_search_s = math.inf
+
     def _is_stirred(self, cells: Cells) -> bool:
         self._learnt_steps += 1
         paces = max(self._step_s / USUAL_S, 1 / self._learnt_steps), self._step_s / DEVIATION_S

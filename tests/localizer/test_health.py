@@ -46,6 +46,13 @@ def test_a_fault_is_masked_and_taken_back(samples, harm, expected):
     assert not faults(localizer)
 
 
+def test_a_duplicate_is_found_among_samples_that_are_no_numbers(samples):
+    localizer, harmed = Localizer(), samples[:RATE].copy()
+    harmed[::50], harmed[:, 3] = np.nan, harmed[:, 4]
+    localizer.process(harmed)
+    assert faults(localizer) == {4: "duplicate", 5: "duplicate"}
+
+
 def test_half_the_board_may_be_dead(samples):
     localizer = Localizer()
     result = localizer.process(samples[: 2 * RATE] * (np.arange(16) % 4 // 2 == np.arange(16) % 2))[-1]

@@ -162,6 +162,15 @@ def test_a_localizer_starts_afresh_after_a_whole_recording(samples, results):
     assert localizer.process(samples) == results
 
 
+def test_a_localizer_on_the_general_path_starts_afresh_too():
+    settings = Settings(array="uma8", channels=(1, 2, 3, 4, 5, 6, 7))
+    samples, used = talkers((20, 30), (-70, 35), settings=settings), Localizer(settings)
+    used.process_whole([samples[::-1]])
+    fresh = Localizer(settings)
+    assert used.process(samples) == fresh.process(samples)
+    assert used.maps() == fresh.maps()
+
+
 def test_the_paper_preset_gives_the_level_over_the_whole_recording():
     samples = render([Emitter(sounds.noise(1, band_hz=(1000, 6000)), 20)], 0, seconds=2)
     (source,) = Localizer(Settings(preset="paper", method="srp-phat")).process_whole([samples]).sources

@@ -37,7 +37,13 @@ def eventful(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "settings", ["", "learn_background=True, results_per_s=50", "array='uma8', channels=(1, 2, 3, 4, 5, 6, 7)"]
+    "settings",
+    [
+        "",
+        "learn_background=True, results_per_s=50",
+        "array='uma8', channels=(1, 2, 3, 4, 5, 6, 7)",
+        "band_hz=(1000, 1100), results_per_s=90",
+    ],
 )
 def test_creating_a_localizer_runs_every_kernel(eventful, settings, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))

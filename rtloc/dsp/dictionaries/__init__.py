@@ -36,6 +36,9 @@ class Dictionary(ABC):
     def steer(self, mean: np.ndarray, covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The SRP map of snapshots with these moments."""
 
+    def reset(self) -> None:  # noqa: B027
+        """Forget earlier iterations, if they leave any trace."""
+
     @abstractmethod
     def focus(self, gamma: np.ndarray | None) -> None:
         """Let the dictionary choose the places worth updating next: `correlate` is zero elsewhere. None means all."""

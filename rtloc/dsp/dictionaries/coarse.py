@@ -34,6 +34,9 @@ class CoarseMapDictionary(Dictionary):
         self._inner.use(working)
         self._factorise(working)
 
+    def reset(self) -> None:
+        self._inner.reset()
+
     def focus(self, gamma: np.ndarray | None) -> None:
         self._inner.focus(gamma)
 

@@ -39,6 +39,9 @@ class TableDictionary(Dictionary):
         self.focus(None)
         self._spread = self._columns.transpose(0, 2, 1) @ self._columns / len(table)
 
+    def reset(self) -> None:
+        self._turn = 0
+
     def focus(self, gamma: np.ndarray | None) -> None:
         self._active: slice | np.ndarray = slice(None)
         if gamma is not None:
