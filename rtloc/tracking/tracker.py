@@ -46,6 +46,7 @@ class Tracker:
         self._false: list[Track] = []  # that a joint fit has no need of
         self._spectra, self._attention = np.zeros(0), zeros(plan.frames_per_step, len(plan.bands.bin_index))
         self._now_s = self._elapsed_s = 0.0
+        self._settled_s = 0.0  # until then the newest source fades from the map, and may uncover a neighbour
 
     @property
     def idle(self) -> bool:
@@ -86,7 +87,7 @@ class Tracker:
 
     def news_in(self, unexplained: float) -> float:
         """This much unexplained sound, as a share of the least that could be a new source."""
-        if self._steady.has_work(self._now_s) or self._births.near_miss:
+        if self._steady.has_work(self._now_s) or self._births.near_miss or self._now_s < self._settled_s:
             return math.inf
         return unexplained / self._births.least_lead
 
@@ -104,6 +105,7 @@ class Tracker:
             if not any(self._has_moved(old, track) for old in self._tracks):
                 self._names.recognise(track, self._now_s)
                 self._tracks.append(track)
+                self._settled_s = self._now_s + self._plan.settings.window_s
 
     def suppose(self, place: np.ndarray) -> None:
         """Begin a source there with no evidence."""
