@@ -28,7 +28,9 @@ class LagDictionary(Dictionary):
         for table, x in zip(self._x_table, rows.x, strict=True):
             phasors = _phasors(bands, lattice.pitch_m[0] * np.arange(across + 1), x)
             table[:] = np.moveaxis(phasors, 2, 0).reshape(table.shape)
-        self._x_table_back = self._x_table.transpose(0, 2, 1).copy()  # BLAS has a quicker way for small plain ones
+        self._x_table_back = self._x_table.transpose(0, 2, 1)
+        if len(rows.x) == 1:  # BLAS is quicker with a copy; but a table for each row is too large to keep twice
+            self._x_table_back = self._x_table_back.copy()
         self._y_table = _phasors(bands, lattice.pitch_m[1] * np.arange(self._reach + 1), rows.y)
         self._square = np.zeros((len(rows.y), rows.x.shape[1]), np.float32)
         # One matrix product where the rows share a table, and one for each row where they do not.
