@@ -14,7 +14,7 @@ from rtloc.plan import Plan
 # The update multiplies, so a place at zero stays there. This share of the total is spread anew before each window.
 REBIRTH = 0.05
 FINAL_TOLERANCE, FINAL_ITERATIONS = 1e-3, 1000
-WARM_TOLERANCE, WARM_ITERATIONS = 0.2, 4
+WARM_TOLERANCE, WARM_ITERATIONS = 0.25, 4
 
 
 class SrpSbl(Method):
