@@ -29,10 +29,21 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     azimuth_deg: Annotated[float, _within(-180, 180, "atan2(y, x): it grows to the left.")]
     elevation_deg: Annotated[float, _within(-90, 90, "asin(z): it grows upward.")]
     direction: Annotated[Vector, Meta(description="The unit vector [x, y, z] toward the source.")]
-    confidence: Annotated[float, _within(0, 1, "About the chance that a source is within 5 degrees.")]
+    confidence: Annotated[
+        float,
+        _within(0, 1, "The chance that a real source lies within 5 degrees, or within error_deg if that is more."),
+    ]
     level_dbfs: Annotated[float, Meta(description="Of this source's direct sound at the array, in the band.")]
     age_s: Annotated[float, Meta(description="How long this id has existed.")]
     position_m: Annotated[Vector | None, Meta(description="[x, y, z] from the array; only with a region set.")] = None
+    # The localizer always gives these two. They are None in the messages and logs of a release that had neither.
+    error_deg: Annotated[
+        float | None, _within(0, 180, "The radius around the direction that holds the source nine times in ten.")
+    ] = None
+    activity: Annotated[
+        float | None,
+        _within(0, 1, "Whether it sounded in this very step; for a whole recording, the share in which it sounded."),
+    ] = None
 
 
 class Channel(msgspec.Struct, frozen=True, kw_only=True):
@@ -54,7 +65,7 @@ class Message(msgspec.Struct, frozen=True, kw_only=True, tag_field="type"):
 
 
 class Result(Message, frozen=True, kw_only=True, tag="doa"):
-    """The sources that sound at `stream_time_s`."""
+    """The sources that sound at `stream_time_s`, or did a moment before."""
 
     stream_time_s: StreamTime
     method: Annotated[str, Meta(description="The method that found them.")]

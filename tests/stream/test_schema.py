@@ -47,9 +47,18 @@ def test_the_example_in_the_manual_fits():
 
 @pytest.mark.parametrize(
     ("good", "bad"),
-    [('"version":1,', ""), ('"version":1', '"version":2'), ('"doa"', '"map"'), ("20.0", "200.0"), ("0.9,", "null,")],
+    [
+        *[
+            ('"version":1,', ""),
+            ('"version":1', '"version":2'),
+            ('"doa"', '"map"'),
+            ("20.0", "200.0"),
+            ("0.9,", "null,"),
+        ],
+        *[('"error_deg":1.5', '"error_deg":-1.5'), ('"activity":0.5', '"activity":1.5')],
+    ],
 )
 def test_wrong_messages_do_not_fit(good, bad):
-    text = wire.payload_of(result(1, [source(position_m=(1, 2, 3))])).decode()
+    text = wire.payload_of(result(1, [source(position_m=(1, 2, 3), error_deg=1.5, activity=0.5)])).decode()
     assert VALIDATOR.is_valid(json.loads(text))
     assert not VALIDATOR.is_valid(json.loads(text.replace(good, bad)))

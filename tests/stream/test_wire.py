@@ -47,5 +47,13 @@ def test_malformed_frames(good, bad):
         wire.decode(wire.encode(result(3, [source()])).replace(good, bad))
 
 
+@pytest.mark.parametrize("fields", [{}, {"error_deg": 1.5, "activity": 0.0}])
+def test_error_and_activity_are_sent_only_if_known(fields):
+    message = result(3, [source(**fields)])
+    [sent] = json.loads(wire.payload_of(message))["sources"]
+    assert {name: sent[name] for name in sent.keys() & {"error_deg", "activity"}} == fields
+    assert wire.decode(wire.encode(message)) == message
+
+
 def test_fields_of_a_later_release_are_passed_over():
     assert wire.decode(wire.encode(status())[:-1] + b',"new":[1]}') == status()
