@@ -1,5 +1,6 @@
 """Pictures of what `locate` found: tracks over time, or the two maps of a whole recording."""
 
+import math
 import warnings
 from array import array
 from pathlib import Path
@@ -7,16 +8,21 @@ from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from rtloc.messages import Maps, Result
+from rtloc.messages import Maps, Result, Source
+from rtloc.offline.circles import azimuth_reach, outline
 from rtloc.offline.job import Finding
 from rtloc.text import printable
 
 _MOST_POINTS = 100_000  # more than a picture can show
 _MOST_LABELS = 24
 _PANEL_INCHES = (11, 5.5)
+_TURNS_DEG = (-360, 0, 360)  # what passes one end of the azimuth axis comes in at the other
+_FIELDS = ("seq", "time", "id", "azimuth", "elevation", "error", "activity")
 
 
 class Panel:
@@ -24,7 +30,7 @@ class Panel:
 
     def __init__(self, name: str) -> None:
         self._name = name
-        self._points = array("d")  # seq, time, id, azimuth and elevation of each
+        self._points = array("d")  # the `_FIELDS` of each source of each result
         self._stride = 1
         self._last: Result | None = None
         self._maps: Maps | None = None
@@ -38,12 +44,12 @@ class Panel:
             return
         self._last = finding
         for source in finding.sources if finding.seq % self._stride == 0 else ():
-            self._points.extend(
-                (finding.seq, finding.stream_time_s, source.id, source.azimuth_deg, source.elevation_deg)
-            )
-        if len(self._points) > 5 * _MOST_POINTS:
+            error_deg = math.nan if source.error_deg is None else source.error_deg
+            self._points.extend((finding.seq, finding.stream_time_s, source.id, source.azimuth_deg))
+            self._points.extend((source.elevation_deg, error_deg, 1 if source.activity is None else source.activity))
+        if len(self._points) > len(_FIELDS) * _MOST_POINTS:
             self._stride *= 2
-            self._points = array("d", self._table[self._table[:, 0] % self._stride == 0].tobytes())
+            self._points = array("d", self._table[self._table["seq"] % self._stride == 0].tobytes())
 
     def draw(self, figure: Any) -> None:
         assert self._last is not None
@@ -51,11 +57,11 @@ class Panel:
         if self._maps:
             _draw_maps(figure, self._maps, self._last)
         else:
-            _draw_tracks(figure, self._table[:, 1:], self._last.stream_time_s)
+            _draw_tracks(figure, self._table, self._last, self._stride)
 
     @property
     def _table(self) -> np.ndarray:
-        return np.array(self._points).reshape(-1, 5)
+        return np.array(self._points).view([(name, float) for name in _FIELDS])
 
 
 def save(panels: list[Panel], path: Path, kind: str, mark: str) -> None:
@@ -69,26 +75,70 @@ def save(panels: list[Panel], path: Path, kind: str, mark: str) -> None:
         figure.savefig(path, format=kind, dpi=120, metadata={"Creator": mark})
 
 
-def _draw_tracks(figure: Any, points: np.ndarray, seconds: float) -> None:
-    """`points` has a row of time, id, azimuth and elevation for each source of each result."""
+def _draw_tracks(figure: Any, points: np.ndarray, last: Result, stride: int) -> None:
+    """`points` come from every `stride`-th result up to `last`."""
     azimuth, elevation = figure.subplots(2, sharex=True, height_ratios=[3, 2])
-    ids, firsts, which, lengths = np.unique(points[:, 1], return_index=True, return_inverse=True, return_counts=True)
-    colours = np.array([f"C{number}" for number in range(10)])[np.arange(len(ids)) % 10]
-    for axes, column, label in (
-        (azimuth, 2, "azimuth (degrees, left is positive)"),
-        (elevation, 3, "elevation (degrees)"),
+    points = points[np.argsort(points["id"], kind="stable")]
+    ids, firsts, which, lengths = np.unique(points["id"], return_index=True, return_inverse=True, return_counts=True)
+    colours = to_rgba_array([f"C{number}" for number in range(10)])[which % 10, :3]
+    stretches, step_s = _stretches(points, stride), stride * last.stream_time_s / (last.seq + 1)
+    shades = colours[[own[0] for own in stretches]]
+    reach = azimuth_reach(points["elevation"], points["error"])
+    for axes, angle, edges, end, unit in (
+        (azimuth, "azimuth", points["azimuth"] + [-reach, reach], 180, "degrees, left is positive"),
+        (
+            elevation,
+            "elevation",
+            (points["elevation"] + [-points["error"], points["error"]]).clip(-90, 90),
+            90,
+            "degrees",
+        ),
     ):
-        for colour in dict.fromkeys(colours):
-            own = points[colours[which] == colour]
-            axes.plot(own[:, 0], own[:, column], ".", color=colour, markersize=6, rasterized=len(points) > 5000)
-        low, high = (points[:, column].min(), points[:, column].max()) if len(points) else (-75, 75)
-        axes.set(ylabel=label, xlim=(0, seconds), ylim=(low - 15, high + 15))
+        for turn in _TURNS_DEG if (abs(edges) > 180).any() else (0,):
+            bands = [_band(points["time"][own], edges[:, own] + turn, step_s) for own in stretches]
+            axes.add_collection(PolyCollection(bands, facecolors=shades, alpha=0.2, linewidths=0))
+        _draw_marks(axes, points, angle, colours)
+        for drawn in axes.collections:
+            drawn.set_rasterized(len(points) > 5000)
+        shown = (
+            np.r_[points[angle] - 15, points[angle] + 15, edges.clip(-end, end).ravel()] if len(points) else [-90, 90]
+        )
+        axes.set(ylabel=f"{angle} ({unit})", xlim=(0, last.stream_time_s), ylim=(np.nanmin(shown), np.nanmax(shown)))
         axes.grid(alpha=0.3)
     for track in np.argsort(-lengths, kind="stable")[:_MOST_LABELS]:
-        _label(azimuth, f"id {ids[track]:.0f}", points[firsts[track], [0, 2]], colours[track], "white")
+        first = firsts[track]
+        _label(azimuth, f"id {ids[track]:.0f}", points[["time", "azimuth"]][first].item(), colours[first], "white")
     if not len(points):
         azimuth.text(0.5, 0.5, "no sources", transform=azimuth.transAxes, ha="center")
+    if stretches:
+        key = (
+            "a band holds its source nine times in ten; marks are strong while it sounds, and faint while it is silent"
+        )
+        azimuth.set_title(key, fontsize="medium")
     elevation.set_xlabel("time (s)")
+
+
+def _stretches(points: np.ndarray, stride: int) -> list[np.ndarray]:
+    """The indices of the points under each unbroken band: one track, with no pause and no jump across 180 degrees."""
+    known = np.flatnonzero(~np.isnan(points["error"]))
+    ids, seqs, azimuths = (np.diff(points[name][known]) for name in ("id", "seq", "azimuth"))
+    breaks = np.flatnonzero((ids != 0) | (seqs != stride) | (abs(azimuths) > 180))
+    return np.split(known, breaks + 1) if len(known) else []
+
+
+def _band(times: np.ndarray, edges: np.ndarray, step_s: float) -> np.ndarray:
+    """The corners of the shape between two edges. It lasts half a step longer each way, so that one point has one."""
+    times = np.r_[times[0] - step_s / 2, times, times[-1] + step_s / 2]
+    low, high = np.pad(edges, [(0, 0), (1, 1)], "edge")
+    return np.c_[np.r_[times, times[::-1]], np.r_[low, high[::-1]]]
+
+
+def _draw_marks(axes: Any, points: np.ndarray, angle: str, colours: np.ndarray) -> None:
+    """Silent marks are pale and lie beneath. Were they transparent, a crowd of them would add up to a strong one."""
+    order = np.argsort(points["activity"], kind="stable")
+    points, strengths = points[order], 0.35 + 0.65 * points["activity"][order].clip(0, 1)
+    tints = 1 - strengths[:, None] * (1 - colours[order])
+    axes.scatter(points["time"], points[angle], 20 * strengths, tints, linewidths=0)
 
 
 def _draw_maps(figure: Any, maps: Maps, result: Result) -> None:
@@ -111,14 +161,36 @@ def _draw_maps(figure: Any, maps: Maps, result: Result) -> None:
             axes.set(xlabel="azimuth (degrees, left is positive)", ylabel="elevation (degrees)", aspect="equal")
             axes.invert_xaxis()
         for source in result.sources:
-            place = across(source.azimuth_deg), source.elevation_deg
-            axes.plot(
-                *place, "o", markersize=12, markerfacecolor="none", markeredgecolor="cyan", scalex=False, scaley=False
-            )
-            _label(axes, str(source.id), place, "cyan", "black")
+            _draw_source(axes, source, dial)
     figure.colorbar(mesh, ax=pair, shrink=0.7, label="share of the map's peak")
+    if caption := _caption(result.sources):
+        figure.supxlabel(caption, fontsize="medium")
 
 
-def _label(axes: Any, text: str, place: Any, colour: str, rim: str) -> None:
-    outline = [withStroke(linewidth=2.5, foreground=rim)]
-    axes.annotate(text, place, (0, 8), textcoords="offset points", color=colour, ha="center", path_effects=outline)
+def _draw_source(axes: Any, source: Source, dial: bool) -> None:
+    """A circle of its error's true size; or, if it gives none, a ring that only marks the place."""
+    across = np.radians if dial else np.asarray
+    place, style = (across(source.azimuth_deg), source.elevation_deg), {"scalex": False, "scaley": False}
+    if source.error_deg is None:
+        axes.plot(*place, "o", color="cyan", markersize=12, markerfacecolor="none", **style)
+    else:
+        azimuths, elevations = outline(source.azimuth_deg, source.elevation_deg, source.error_deg)
+        for turn in (0,) if dial else _TURNS_DEG:
+            axes.plot(across(azimuths + turn), elevations, color="cyan", **style)
+        axes.plot(*place, ".", color="cyan", markersize=3, **style)
+    _label(axes, str(source.id), place, "cyan", "black")
+
+
+def _caption(sources: tuple[Source, ...]) -> str:
+    notes = [
+        f"{source.id}: error {source.error_deg:.1f}°, sounds {source.activity:.0%} of the time"
+        for source in sources
+        if source.error_deg is not None and source.activity is not None
+    ]
+    lines = ["      ".join(notes[first : first + 3]) for first in range(0, len(notes), 3)]
+    return "\n".join([*lines, "a circle holds its source nine times in ten"]) if notes else ""
+
+
+def _label(axes: Any, text: str, place: Any, colour: Any, rim: str) -> None:
+    effects = [withStroke(linewidth=2.5, foreground=rim)]
+    axes.annotate(text, place, (0, 8), textcoords="offset points", color=colour, ha="center", path_effects=effects)
