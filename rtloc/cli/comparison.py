@@ -1,9 +1,12 @@
 """The demo's table: each result beside the truth."""
 
+from collections.abc import Sequence
 from itertools import product
 from statistics import mean
+from typing import NamedTuple
 
 from rtloc.arrays.mounts import degrees_between
+from rtloc.cli.output import figure, is_sounding
 from rtloc.errors import RtlocError
 from rtloc.messages import Result, Source
 from rtloc.simulation import Truth
@@ -11,7 +14,13 @@ from rtloc.simulation import Truth
 _HIT_DEG = 5.0
 _GRACE_S = 0.4  # a talker counts from this long after the first sound
 _ROW_EVERY_S = 0.5
-_COLUMN = 21
+_COLUMN = 23
+_WIDTH = 80
+
+
+class _Hit(NamedTuple):
+    source: Source
+    off_deg: float  # from the truth
 
 
 class Comparison:
@@ -23,7 +32,7 @@ class Comparison:
             next(moment.stream_time_s for moment in truth.moments if moment.sources[talker.source].sounding)
             for talker in self._talkers
         ]
-        self._errors_deg: list[list[float]] = [[] for _ in self._talkers]
+        self._hits: list[list[_Hit]] = [[] for _ in self._talkers]
         self._chances = [0] * len(self._talkers)
         self._results = self._others = 0
         self._next_row_s = 0.0
@@ -39,55 +48,80 @@ class Comparison:
             due = result.stream_time_s >= start_s + _GRACE_S
             self._chances[number] += due
             if number in matches:
-                source, error_deg = matches[number]
-                self._errors_deg[number] += [error_deg] * due
-                cells.append(f"{source.azimuth_deg:z5.1f} {source.elevation_deg:z5.1f}  id {source.id}")
+                self._hits[number] += [matches[number]] * due
+                cells.append(_cell(matches[number].source))
             else:
-                cells.append("  missed" if due else "  starting" if result.stream_time_s >= start_s else "  silent")
+                cells.append("missed" if due else "starting" if result.stream_time_s >= start_s else "silent")
         if result.stream_time_s >= self._next_row_s:
             self._next_row_s += _ROW_EVERY_S
-            lines.append(_row(f"{result.stream_time_s:5.1f} s", cells, str(others or "")))
+            lines.append(_row(f"{result.stream_time_s:.1f} s", cells, str(others or "")))
         return lines
 
     def summary(self) -> str:
         if not self._results:
             raise RtlocError("the daemon ended without publishing a result")
-        shares = [
-            len(errors) / max(chances, 1) for errors, chances in zip(self._errors_deg, self._chances, strict=True)
+        found = [
+            f"{len(hits) / max(chances, 1):4.0%} of the time"
+            for hits, chances in zip(self._hits, self._chances, strict=True)
         ]
-        errors = [f"{mean(errors):5.1f} degrees" if errors else "    -" for errors in self._errors_deg]
+        off, stated, within, active = zip(*map(_means, self._hits), strict=True)
         return "\n".join(
             [
                 "",
-                _row("found", [f"{share:5.0%} of the time" for share in shares], ""),
-                _row("error", errors, ""),
-                f"\n{self._results} results arrived, with {self._others} reports more than {_HIT_DEG:g} degrees from a "
-                "talker or on one already found.",
+                _row("found", found),
+                _row("off by", off),
+                _row("err", stated),
+                _row("truth", within),
+                _row("active", active),
+                f"\n{self._results} results arrived. Others, {self._others} in all, are reports more than",
+                f"{_HIT_DEG:g} degrees from a talker, or on one already found.",
             ]
         )
 
     def _heading(self) -> list[str]:
         return [
             "",
-            _row("", [f"  talker {talker.source + 1}" for talker in self._talkers], "others"),
-            _row("", ["   az    el"] * len(self._talkers), ""),
-            _row("truth", [f"{talker.azimuth_deg:5.1f} {talker.elevation_deg:5.1f}" for talker in self._talkers], ""),
+            "err is the radius, in degrees, that should hold the talker nine times in ten.",
+            "* marks a source that sounds at that moment.",
+            "",
+            _row("", [f"talker {talker.source + 1}" for talker in self._talkers], "others"),
+            _row("", ["  az   el  err"] * len(self._talkers)),
+            _row("truth", [f"{talker.azimuth_deg:4.1f} {talker.elevation_deg:4.1f}" for talker in self._talkers]),
             "",
         ]
 
-    def _match(self, result: Result) -> dict[int, tuple[Source, float]]:
-        """One to one, closest first: a talker's source and its error in degrees."""
+    def _match(self, result: Result) -> dict[int, _Hit]:
+        """One to one, closest first: each talker's source."""
         pairs = [
-            (float(degrees_between(talker.direction, source.direction)), talker.source, source)
+            (talker.source, _Hit(source, float(degrees_between(talker.direction, source.direction))))
             for talker, source in product(self._talkers, result.sources)
             if result.stream_time_s >= self._starts_s[talker.source] - 0.1
         ]
-        matches: dict[int, tuple[Source, float]] = {}
-        for error_deg, talker, source in sorted(pairs, key=lambda pair: pair[0]):
-            if error_deg <= _HIT_DEG and talker not in matches and all(source is not s for s, _ in matches.values()):
-                matches[talker] = source, error_deg
+        matches: dict[int, _Hit] = {}
+        for talker, hit in sorted(pairs, key=lambda pair: pair[1].off_deg):
+            taken = talker in matches or any(hit.source is other.source for other in matches.values())
+            if hit.off_deg <= _HIT_DEG and not taken:
+                matches[talker] = hit
         return matches
 
 
-def _row(label: str, cells: list[str], last: str) -> str:
-    return f"{label:>7}  {''.join(cell.ljust(_COLUMN) for cell in cells)}{last}".rstrip()
+def _cell(source: Source) -> str:
+    angles = f"{source.azimuth_deg:z4.1f} {source.elevation_deg:z4.1f} {figure(source.error_deg, '.1f'):>4}"
+    return f"{angles} {'*' if is_sounding(source) else ' '} id {source.id}"
+
+
+def _means(hits: list[_Hit]) -> list[str]:
+    """The true error, the stated one, how often the stated one held, and the activity."""
+    stated = [(source.error_deg, off_deg) for source, off_deg in hits if source.error_deg is not None]
+    columns = {
+        "{:4.1f} degrees": [hit.off_deg for hit in hits],
+        "{:4.1f} degrees stated": [error_deg for error_deg, _ in stated],
+        "{:4.0%} within err": [float(off_deg <= error_deg) for error_deg, off_deg in stated],
+        "{:4.2f} on average": [source.activity for source, _ in hits if source.activity is not None],
+    }
+    return [form.format(mean(values)) if values else "   -" for form, values in columns.items()]
+
+
+def _row(label: str, cells: Sequence[str], last: str = "") -> str:
+    start = f"{label:>6}  {''.join(cell.ljust(_COLUMN) for cell in cells)}".rstrip()
+    return (start + last.rjust(_WIDTH - len(start))).rstrip()

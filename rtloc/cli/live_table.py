@@ -3,13 +3,11 @@
 import sys
 from collections.abc import Sequence
 
-from rich import box
 from rich.console import Group, RenderableType
 from rich.live import Live
-from rich.table import Table
 from rich.text import Text
 
-from rtloc.cli.output import SOURCE_HEADINGS, one_line, source_cells
+from rtloc.cli.output import SOURCE_HEADINGS, aligned, is_sounding, one_line, position_text, source_row
 from rtloc.messages import Source, Status
 from rtloc.stream.link import Daemon
 
@@ -40,23 +38,20 @@ def _section(daemon: Daemon) -> RenderableType:
     return Group(title, table, _health(status, daemon.missed) if status else "", "")
 
 
-def _table(sources: list[Source], half_turn: bool) -> Table:
+def _table(sources: list[Source], half_turn: bool) -> Text:
     limit_deg = 90 if half_turn and all(abs(source.azimuth_deg) <= 90 for source in sources) else 180
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=0)
-    for heading in SOURCE_HEADINGS:
-        table.add_column(f" {heading:>3}", justify="right", no_wrap=True)
-    table.add_column(f"  {limit_deg:<+{_RULER_STEPS // 2}}0{-limit_deg:>{_RULER_STEPS // 2}}", no_wrap=True)
+    heading = f"{aligned(SOURCE_HEADINGS)}  {limit_deg:<+{_RULER_STEPS // 2}}0{-limit_deg:>{_RULER_STEPS // 2}}"
+    lines = [Text(heading, "bold")]
     for source in sources:
-        cells, columns = source_cells(source), len(SOURCE_HEADINGS)
         step = round((limit_deg - source.azimuth_deg) / (2 * limit_deg) * _RULER_STEPS)
-        ruler = Text.assemble("  ", ("." * step, "dim"), ("O", "bold"), ("." * (_RULER_STEPS - step), "dim"))
+        mark = ("O", "bold") if is_sounding(source) else ("o", "dim")
+        ruler = ("." * step, "dim"), mark, ("." * (_RULER_STEPS - step), "dim")
         colour = _COLOURS[source.id % len(_COLOURS)]
-        table.add_row(*cells[:columns], ruler, style=colour)
-        for position in cells[columns:]:
-            table.add_row(*[""] * columns, f"  {position}", style=colour)
-    for row in range(len(sources), _LEAST_ROWS):
-        table.add_row("", "" if row else "quiet", style="dim")
-    return table
+        lines.append(Text.assemble(source_row(source), "  ", *ruler, style=colour))
+        if source.position_m:
+            lines.append(Text(aligned(["", position_text(source)]), colour))
+    lines += [Text("" if row else aligned(["", "quiet"]), "dim") for row in range(len(sources), _LEAST_ROWS)]
+    return Text("\n", no_wrap=True, overflow="ellipsis").join(lines)
 
 
 def _health(status: Status, missed: int) -> Text:

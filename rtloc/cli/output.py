@@ -23,26 +23,45 @@ format_option = click.option(
     help="A table to read, one JSON message a line, or a row for each source.",
 )
 
-SOURCE_HEADINGS = ("id", "azimuth", "elevation", "confidence", "level dBFS", "age s")
+SOURCE_HEADINGS = ("id", "azimuth", "elevation", "error", "conf", "activity", "dBFS", "age s")
+_SOURCE_WIDTHS = (4, 7, 9, 5, 5, 8, 6, 6)  # with what each table adds, they fill 80 columns
 
 
 def one_line(name: str) -> str:
     return printable(name).replace("\n", "\\n")
 
 
-def source_cells(source: "Source") -> list[str]:
-    """A source as people read it, under `SOURCE_HEADINGS`, followed by its position if it has one."""
-    cells = [
-        str(source.id),
-        f"{source.azimuth_deg:z.1f}",
-        f"{source.elevation_deg:z.1f}",
-        f"{source.confidence:.2f}",
-        f"{source.level_dbfs:.1f}",
-        f"{source.age_s:.1f}",
-    ]
-    if source.position_m:
-        cells.append("at ({:z.2f}, {:z.2f}, {:z.2f}) m".format(*source.position_m))
-    return cells
+def figure(value: float | None, form: str, missing: str = "-") -> str:
+    return missing if value is None else format(value, form)
+
+
+def aligned(cells: Sequence[str]) -> str:
+    return " ".join(map(str.rjust, cells, _SOURCE_WIDTHS))
+
+
+def source_row(source: "Source") -> str:
+    """A source as people read it, under `SOURCE_HEADINGS`."""
+    return aligned(
+        [
+            str(source.id),
+            f"{source.azimuth_deg:z.1f}",
+            f"{source.elevation_deg:z.1f}",
+            figure(source.error_deg, ".1f"),
+            f"{source.confidence:.2f}",
+            figure(source.activity, ".2f"),
+            f"{source.level_dbfs:.1f}",
+            f"{source.age_s:.{1 if source.age_s < 1000 else 0}f}",  # a fan may last for days
+        ]
+    )
+
+
+def position_text(source: "Source") -> str:
+    return "at ({:z.2f}, {:z.2f}, {:z.2f}) m".format(*source.position_m) if source.position_m else ""
+
+
+def is_sounding(source: "Source") -> bool:
+    """Where a message gives no activity, all of its sources count as sounding."""
+    return source.activity is None or source.activity >= 0.5
 
 
 class Printer:
@@ -75,7 +94,7 @@ class Csv(Printer):
     _COLUMNS = (
         *("array_id", "seq", "time_unix_s", "stream_time_s", "id", "azimuth_deg", "elevation_deg"),
         *("direction_x", "direction_y", "direction_z", "confidence", "level_dbfs", "age_s"),
-        *("position_x_m", "position_y_m", "position_z_m"),
+        *("position_x_m", "position_y_m", "position_z_m", "error_deg", "activity"),
     )
 
     def show(self, result: "Result", file: str = "") -> None:
@@ -109,7 +128,9 @@ class Csv(Printer):
             f"{source.confidence:.3f}",
             f"{source.level_dbfs:.1f}",
             f"{source.age_s:.2f}",
-            *(f"{part:z.3f}" for part in source.position_m or ()),
+            *(figure(part, "z.3f", "") for part in source.position_m or (None, None, None)),
+            figure(source.error_deg, ".2f", ""),
+            figure(source.activity, ".3f", ""),
         ]
 
 
@@ -123,16 +144,16 @@ class Table(Printer):
         if not self._started or file != self._file:
             if self._files:
                 lines += ["", one_line(file)] if self._started else [one_line(file)]
-            lines.append(self._line("array", "time s", SOURCE_HEADINGS))
+            lines.append(self._line("array", "time s", aligned(SOURCE_HEADINGS)))
             self._started, self._file = True, file
-        for cells in [source_cells(source) for source in result.sources] or [["-"]]:
-            lines.append(self._line(one_line(result.array_id), f"{result.stream_time_s:.2f}", cells))
+        rows = [f"{source_row(source)} {position_text(source)}".rstrip() for source in result.sources]
+        for row in rows or [aligned(["-"])]:
+            lines.append(self._line(one_line(result.array_id), f"{result.stream_time_s:.2f}", row))
         _write("\n".join([*lines, ""]).encode(sys.stdout.encoding, "backslashreplace"))
 
     @staticmethod
-    def _line(array: str, time: str, cells: Sequence[str]) -> str:
-        widths = (4, 8, 10, 11, 11, 7, 0)
-        return " ".join([f"{array:12} {time:>8}", *map(str.rjust, cells, widths)])
+    def _line(array: str, time: str, row: str) -> str:
+        return f"{array} {time.rjust(21 - len(array))} {row}"
 
 
 def make_printer(output_format: str, files: Sequence[str] = ()) -> Printer:
