@@ -29,6 +29,13 @@ BRIGHTEST = """(heat) => {
     const pixel = reds.indexOf(red), box = heat.getBoundingClientRect();
     return [red, box.x + (pixel % heat.width) / heat.width * box.width, box.y + pixel / reds.length * box.height];
 }"""
+ALONG = """(ring) => Array.from({ length: 60 }, (_, step) => {
+    const { x, y } = ring.getPointAtLength(ring.getTotalLength() * step / 60).matrixTransform(ring.getScreenCTM());
+    return [x, y];
+})"""
+# By how much the timeline's faint line outlasts its strong one.
+SILENT_PIXELS = """[".tracked", ".trace"].map((kind) => document.querySelector(`#azimuth ${kind}`))
+    .map((line) => line.getBoundingClientRect().right).reduce((faint, strong) => Math.round(faint - strong))"""
 
 
 def maps_peaking_at(peak, azimuths, elevations):
@@ -94,12 +101,67 @@ def test_a_source_and_its_heat_are_on_the_right_side(page, mount, talker, azimut
         assert (abs(centre(ring) - centre(heat)) > 50).all()
 
 
+def directions_on_the_ring(page, mount):
+    """Read off the screen, as a viewer would: the map spans 180 degrees from side to side, or 360 if it is turned."""
+    box = page.locator("#heat").bounding_box()
+    right, down = (np.array(page.locator(".marker .ring").evaluate(ALONG)) - centre(page.locator("#heat"))).T
+    if mount == "flat":
+        return direction_of(np.degrees(np.arctan2(-down, right)), 90 - 180 * np.hypot(right, down) / box["width"])
+    if mount == "turned":
+        return direction_of(-360 * right / box["width"], -180 * down / box["height"])
+    return direction_of(-180 * right / box["width"], -180 * down / box["width"])
+
+
+@pytest.mark.parametrize(
+    ("mount", "talker"),
+    [
+        ("upright", source(1, 20, 5, error_deg=1.5)),
+        ("upright", source(1, -40, 20, error_deg=25)),
+        ("flat", source(1, 170, 75, error_deg=30)),
+        ("turned", source(1, 175, 45, error_deg=20)),
+    ],
+    ids=["small", "wide", "round the pole", "across the seam"],
+)
+def test_the_ring_is_the_error_to_scale(page, mount, talker):
+    extent = {"upright": [(-90, 90), (-90, 90)], "flat": [(-180, 180), (0, 90)], "turned": [(-180, 180), (-90, 90)]}
+    fields = {"maps": maps_peaking_at(talker, *extent[mount]), "mount": "flat" if mount == "flat" else "upright"}
+    with StandIn(sources=[talker], **fields) as daemon, web(daemon.endpoint) as url:
+        page.goto(url)
+        expect(page.locator(".marker")).to_have_text("1")
+        wait_until(lambda: page.locator("#heat").evaluate(BRIGHTEST)[0] > 200)
+        ring = directions_on_the_ring(page, mount)
+        assert degrees_between(ring, talker.direction) == pytest.approx(talker.error_deg, abs=0.3)
+        assert degrees_between(ring, ring[:, None]).max() == pytest.approx(2 * talker.error_deg, abs=0.3)
+
+
+def test_activity_shows_on_the_ring_in_the_table_and_on_the_timeline(page):
+    with StandIn(sources=[source(error_deg=2.5, activity=1)]) as daemon, web(daemon.endpoint) as url:
+        page.goto(url)
+        ring, bar = page.locator(".marker .ring"), page.locator("#sources .activity")
+        expect(page.locator("#sources td").nth(3)).to_have_text("2.5°")
+        expect(ring).to_have_css("opacity", "1")
+        expect(bar).to_have_attribute("title", "activity 1.00")
+
+        daemon.sources = [source(error_deg=24.6, activity=0)]
+        expect(page.locator("#sources td").nth(3)).to_have_text("25°")
+        expect(ring).to_have_css("opacity", "0.5")
+        expect(bar).to_have_attribute("style", "--share: 0%;")
+        wait_until(lambda: page.evaluate(SILENT_PIXELS) > 5)
+
+        daemon.sources = [source()]  # as from an older release
+        expect(ring).to_have_css("opacity", "1")
+        expect(bar).to_have_count(0)
+        wait_until(lambda: page.evaluate(SILENT_PIXELS) == 0)
+
+
 def test_panels_names_colours_and_a_phone(page):
     name = "<img src=x onerror=alert(1)>" * 3
     fields = {"channels": CHANNELS, "device": name, "load": 0.25, "latency_s": 0.012, "reason": name}
     with StandIn(sources=[source(3, 14.8, -2.1)], array_id=name, **fields) as daemon, web(daemon.endpoint) as url:
         page.goto(url)
-        expect(page.locator("#sources td")).to_have_text(["3", "14.8°", "\N{MINUS SIGN}2.1°", "\N{MINUS SIGN}58", ""])
+        expect(page.locator("#sources td")).to_have_text(
+            ["3", "14.8°", "\N{MINUS SIGN}2.1°", "\N{EN DASH}", "\N{MINUS SIGN}58", ""]
+        )
         for field, text in {
             "state": "running",
             "load": "25%",

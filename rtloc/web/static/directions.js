@@ -2,10 +2,12 @@
 
 import { byId, label, say, svg, trace } from "./draw.js";
 import { Heat } from "./heat.js";
-import { follows } from "./tracks.js";
+import { ringOf } from "./rings.js";
+import { activityOf, follows } from "./tracks.js";
 import { cameraView, polarView } from "./views.js";
 
 const TRAIL_S = 2;
+const WIDE_RING_PX = 26;
 
 const heat = new Heat(byId("heat"));
 const markers = new Map();
@@ -60,15 +62,22 @@ function drawMarkers(current) {
     const [x, y] = view.place(track.source.azimuth_deg, track.source.elevation_deg);
     const marker = markers.get(track);
     marker.style.transform = `translate(${x}px, ${y}px)`;
-    marker.firstChild.r.baseVal.value = marker.children[1].r.baseVal.value = ringRadius();
-    marker.lastChild.setAttribute("transform", `translate(0 ${(y < 45 ? 1 : -1) * (ringRadius() + 14)})`);
+    marker.style.setProperty("--activity", activityOf(track.source));
+    const [rim, ring, centre, tag] = marker.children;
+    const { path, above } = ringOf(track.source, view, plainRadius());
+    for (const line of [rim, ring]) line.setAttribute("d", path);
+    // A wide ring has its centre marked, and the label there: on the ring, it could pass for another source's.
+    const wide = above > WIDE_RING_PX;
+    centre.setAttribute("r", wide ? 3 : 0);
+    tag.setAttribute("transform", `translate(0 ${(y < 50 ? 1 : -1) * (wide ? 17 : Math.max(above, plainRadius()) + 14)})`);
   }
 }
 
-const ringRadius = () => (view.box.width < 500 ? 8 : 14);
+const plainRadius = () => (view.box.width < 500 ? 8 : 14);
 
 function makeMarker({ source, colour }) {
   const width = 10 + 8 * String(source.id).length;
   const tag = svg("g", {}, svg("rect", { x: -width / 2, y: -9, width, height: 18, rx: 9 }), label(0, 0, source.id));
-  return svg("g", { class: "marker", color: colour }, svg("circle", { class: "rim" }), svg("circle", {}), tag);
+  const rings = ["rim", "ring"].map((kind) => svg("path", { class: kind }));
+  return svg("g", { class: "marker", color: colour }, ...rings, svg("circle", {}), tag);
 }

@@ -1,5 +1,7 @@
 // Small helpers for building the page. Words only ever go in as text nodes, so a name cannot become markup.
 
+export const RADIANS = Math.PI / 180;
+
 export const byId = (id) => document.getElementById(id);
 
 export function svg(tag, attributes, ...children) {
@@ -24,13 +26,19 @@ export const label = (x, y, text, kind = "") => svg("text", { x, y, class: kind 
 
 export const rule = ([x1, y1], [x2, y2], main = false) => svg("line", { x1, y1, x2, y2, class: main ? "rule main" : "rule" });
 
-// A track's line through `points`, lifted wherever `joins(previous, next)` is false. A lone point shows as a dot.
-export function trace(points, colour, place, joins) {
+// A line through `points`, lifted wherever `joins(previous, next)` is false. A lone point shows as a dot.
+export function pathThrough(points, place, joins) {
   const steps = points.map((point, index) => {
     const at = place(point).map((pixels) => pixels.toFixed(1));
     return index && joins(points[index - 1], point) ? `L${at}` : `M${at}h0`;
   });
-  return svg("path", { d: steps.join(""), stroke: colour, class: "trace" });
+  return steps.join("");
+}
+
+// A track's line: faint throughout, and strong where the source sounded.
+export function trace(points, colour, place, joins) {
+  const line = (part, kind) => svg("path", { d: pathThrough(part, place, joins), stroke: colour, class: kind });
+  return svg("g", {}, line(points, "tracked"), line(points.filter((point) => point.sounding), "trace"));
 }
 
 export const signed = (value, digits = 0) => (Number(value.toFixed(digits)) + 0).toFixed(digits).replace("-", "−");

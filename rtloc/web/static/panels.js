@@ -9,14 +9,22 @@ export function drawSources(tracks, method, flowing) {
 }
 
 function sourceRows({ source, colour }) {
-  const bar = Object.assign(html("i"), { role: "img", title: source.confidence.toFixed(2) });
-  const cells = [html("b", source.id), degrees(source.azimuth_deg, 1), degrees(source.elevation_deg, 1), signed(source.level_dbfs), bar];
+  const angles = [source.azimuth_deg, source.elevation_deg].map((angle) => degrees(angle, 1));
+  const error = source.error_deg == null ? "–" : degrees(source.error_deg, source.error_deg < 9.95 ? 1 : 0);
+  const bars = html("div", bar("confidence", source.confidence), bar("activity", source.activity));
+  const cells = [html("b", source.id), ...angles, error, signed(source.level_dbfs), bars];
   const row = html("tr", ...cells.map((cell) => html("td", cell)));
   row.style.setProperty("--track", colour);
-  row.style.setProperty("--share", `${100 * source.confidence}%`);
   if (!source.position_m) return [row];
   const position = `at (${source.position_m.map((metres) => signed(metres, 2)).join(", ")}) m`;
-  return [row, html("tr", Object.assign(html("td", position), { colSpan: 5, className: "position" }))];
+  return [row, html("tr", Object.assign(html("td", position), { colSpan: 6, className: "position" }))];
+}
+
+function bar(name, share) {
+  if (share == null) return "";
+  const element = Object.assign(html("i"), { role: "img", className: name, title: `${name} ${share.toFixed(2)}` });
+  element.style.setProperty("--share", `${100 * share}%`);
+  return element;
 }
 
 export function drawDaemon(status) {

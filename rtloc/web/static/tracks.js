@@ -22,7 +22,8 @@ export class Tracks {
       if (!this.#byId.has(source.id)) this.#byId.set(source.id, { colour: this.#restedColour(), points: [] });
       const track = this.#byId.get(source.id);
       track.source = source;
-      track.points.push({ time: now, result: this.#results, azimuth: source.azimuth_deg, elevation: source.elevation_deg });
+      const { azimuth_deg: azimuth, elevation_deg: elevation } = source;
+      track.points.push({ time: now, result: this.#results, azimuth, elevation, sounding: activityOf(source) >= 0.5 });
       return track;
     });
     this.forget(now);
@@ -53,6 +54,9 @@ export class Tracks {
     return COLOURS.reduce((best, colour) => (lastUsed(colour) < lastUsed(best) ? colour : best));
   }
 }
+
+// Where a message gives no activity, all of its sources count as sounding.
+export const activityOf = (source) => source.activity ?? 1;
 
 // Whether one line may join two points of a track: no pause between them, and no jump across ±180°.
 export const follows = (before, after) => after.result === before.result + 1 && Math.abs(after.azimuth - before.azimuth) < 180;

@@ -1,9 +1,7 @@
 // How directions are laid out on the screen. A view has the `box` that it fills, `place` from angles to pixels,
 // `anglesAt` for the way back, and a `grid` of lines and labels.
 
-import { clamp, degrees, label, multiples, rule, svg } from "./draw.js";
-
-const RADIANS = Math.PI / 180;
+import { clamp, degrees, label, multiples, RADIANS, rule, svg } from "./draw.js";
 
 // What a camera beside an upright board sees: azimuth grows to the left. Degrees are square where there is room.
 export function cameraView(width, height, [right, left], reach) {
