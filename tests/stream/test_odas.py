@@ -34,6 +34,13 @@ def test_potentials_have_the_layout_of_odas_with_the_strongest_first():
     ]
 
 
+@pytest.mark.parametrize("activity", [0, 0.25])
+def test_a_track_has_its_sources_own_activity_and_a_potential_its_confidence(activity):
+    slots = [source(activity=activity, confidence=0.9)]
+    assert json.loads(tracks_text(1, slots))["src"][0]["activity"] == activity
+    assert json.loads(potentials_text(1, slots))["src"][0]["E"] == 0.9
+
+
 @given(st.lists(st.sets(st.integers(1, 8)), max_size=10))
 def test_a_track_keeps_its_slot_and_no_slot_is_wasted(history):
     slots = [None] * 4

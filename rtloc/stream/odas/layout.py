@@ -21,17 +21,22 @@ def tracks_text(hop: int, slots: Slots) -> str:
 
 def potentials_text(hop: int, slots: Slots) -> str:
     strongest_first = sorted(slots, key=lambda source: -source.confidence if source else 1)
-    return _hop_text(hop, (_direction_and("E", source) for source in strongest_first))
+    return _hop_text(hop, map(_potential, strongest_first))
 
 
 def _track(source: Source | None) -> str:
-    number, tag = (source.id, "dynamic") if source else (0, "")
-    return f'"id": {number}, "tag": "{tag}", {_direction_and("activity", source)}'
+    number, tag, activity = 0, "", 0.0
+    if source:
+        number, tag, activity = source.id, "dynamic", source.confidence if source.activity is None else source.activity
+    return f'"id": {number}, "tag": "{tag}", {_direction(source)}, "activity": {activity:.3f}'
 
 
-def _direction_and(strength: str, source: Source | None) -> str:
-    values = (*source.direction, source.confidence) if source else (0, 0, 0, 0)
-    return ", ".join(f'"{name}": {value:.3f}' for name, value in zip(("x", "y", "z", strength), values, strict=True))
+def _potential(source: Source | None) -> str:
+    return f'{_direction(source)}, "E": {source.confidence if source else 0:.3f}'
+
+
+def _direction(source: Source | None) -> str:
+    return '"x": {:.3f}, "y": {:.3f}, "z": {:.3f}'.format(*source.direction if source else (0, 0, 0))
 
 
 def _hop_text(hop: int, entries: Iterable[str]) -> str:
