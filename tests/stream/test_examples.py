@@ -1,5 +1,6 @@
 """Each program in docs/examples/, run as its reader would."""
 
+import runpy
 import shutil
 import statistics
 import subprocess
@@ -9,7 +10,7 @@ from itertools import islice
 import pytest
 
 from tests.running_daemon import ROOT
-from tests.stream.support import DEADLINE_S, StandIn, source, started
+from tests.stream.support import DEADLINE_S, StandIn, result, source, started
 
 EXAMPLES = ROOT / "docs" / "examples"
 
@@ -50,3 +51,54 @@ def test_the_camera_stays_with_its_talker_and_then_takes_the_loudest():
         assert camera.stdout.readline() == "pan -35.0 tilt -5.0\n"
         daemon.sources = [softer, louder]
         assert camera.stdout.readline() == "pan 30.0 tilt 10.0\n"
+
+
+@pytest.fixture
+def camera_moves(monkeypatch, capsys):
+    """The time and the pan of each move, when the camera hears `sources_at(seconds)` for ten seconds."""
+
+    def camera_moves(sources_at, every=1):
+        moves = []
+
+        def results(*_, **__):
+            for seq in range(0, 100, every):
+                yield result(seq, sources_at(seq / 10))
+                moves.extend((seq / 10, float(line.split()[1])) for line in capsys.readouterr().out.splitlines())
+
+        monkeypatch.setattr("rtloc.subscribe", results)
+        runpy.run_path(str(EXAMPLES / "point_camera.py"))
+        return moves
+
+    return camera_moves
+
+
+def speech(seconds, start_s, end_s):
+    """The activity of words of 0.4 s, with pauses of 0.2 s."""
+    return float(start_s <= seconds < end_s and round(10 * (seconds - start_s)) % 6 < 4)
+
+
+def test_the_camera_turns_to_who_talks_now_and_not_to_a_louder_track_that_lingers(camera_moves):
+    def sources_at(seconds):
+        first = source(1, 20, activity=speech(seconds, 0, 5), level_dbfs=-30)
+        return [first, source(2, -30, activity=speech(seconds, 2, 10), level_dbfs=-60)]
+
+    (began_s, first), (turned_s, second) = camera_moves(sources_at)
+    assert (first, second) == (-20, 30)
+    assert began_s < 1 and 5 < turned_s < 5.8
+
+
+@pytest.mark.parametrize("every", [1, 10], ids=["quick", "slow"])
+def test_the_camera_ignores_a_cough_however_long_its_track_lasts(camera_moves, every):
+    def sources_at(seconds):
+        cough = source(2, -60, activity=float(6 <= seconds < 6.25), level_dbfs=-20)
+        return [source(1, 20, activity=float(seconds < 4)), cough]
+
+    assert [pan for _, pan in camera_moves(sources_at, every)] == [-20]
+
+
+def test_the_camera_follows_neither_jitter_within_the_error_nor_a_silent_track(camera_moves):
+    def sources_at(seconds):
+        azimuth = 20 + 10 * (round(10 * seconds) % 2) if seconds < 5 else 70
+        return [source(1, azimuth, error_deg=15, activity=float(seconds < 5))]
+
+    assert [pan for _, pan in camera_moves(sources_at)] in ([-20], [-30])
