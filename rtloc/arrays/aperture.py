@@ -12,13 +12,21 @@ import numpy as np
 from rtloc.arrays.lattice import Lattice, find_lattice
 
 THINNEST = 0.02  # an extent under this share of the widest one tells nothing about direction
+# Nor does one that a ruler's error explains: taken for real, it pulls every source toward the board's plane.
+_RULER_M, _RULER_SHARE = 0.002, 0.2
+
+
+def extents_of(positions_m: np.ndarray) -> np.ndarray:
+    """The microphones' RMS distance from their centre along each axis that tells of direction, the widest first."""
+    extents_m = np.linalg.svd(positions_m - positions_m.mean(0), compute_uv=False) / math.sqrt(len(positions_m))
+    return extents_m[extents_m > max(THINNEST * extents_m[0], min(_RULER_M, _RULER_SHARE * extents_m[0]))]
 
 
 class Aperture:
     def __init__(self, positions_m: np.ndarray, array_to_world: np.ndarray) -> None:
         centre = positions_m.mean(0)
-        _, extents, principal = np.linalg.svd(positions_m - centre)
-        self.dimensions = int((extents > THINNEST * extents[0]).sum())
+        _, _, principal = np.linalg.svd(positions_m - centre)
+        self.dimensions = len(extents_of(positions_m))
         axes = self._axes(principal, array_to_world)
         local = (positions_m - centre) @ axes
         self.lattice: Lattice | None = None
