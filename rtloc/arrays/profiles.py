@@ -1,25 +1,31 @@
 """Find an array by its built-in name or in a geometry file, and refuse a geometry that cannot be right."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from rtloc.arrays.formats import read_geometry
-from rtloc.arrays.geometry import Array
+from rtloc.arrays.aperture import extents_of
+from rtloc.arrays.formats import Profile, read_geometry
+from rtloc.arrays.positions import NARROWEST_M, WIDEST_M
 from rtloc.errors import InputError, warn_once
 from rtloc.settings import Settings
 from rtloc.text import closest
 
 MOST_MICROPHONES = 64
-# Sound must cross the array well within one STFT frame, which lasts as long as 7 m.
-NARROWEST_M, WIDEST_M = 0.005, 5.0
+_WIDE_M = 1.0  # twice what the defaults suit; the smallest boards, in centimetres or inches, give larger numbers
+_DOUBTFUL_SHARE = 0.08  # an array thinner than this share of its width may be a flat one, roughly measured
 _SAME_PLACE_M = 1e-4
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 # A wheel carries the profiles inside the package; a checkout has them beside it.
 DEVICES = _PACKAGE / "devices" if (_PACKAGE / "devices").is_dir() else _PACKAGE.parent / "devices"
 _ALIASES = {"uma16v1": "uma16", "uma16v2": "uma16"}
+
+
+class MonoRecording(InputError):
+    """A recording has one channel, so it may be one of a set."""
 
 
 def built_in_names() -> list[str]:
@@ -32,12 +38,25 @@ def built_in_path(name: str) -> Path | None:
     return by_letters.get(_ALIASES.get(_letters(name), _letters(name)))
 
 
-def load_array(name_or_path: str) -> Array:
+def load_array(name_or_path: str) -> Profile:
     path = built_in_path(name_or_path) or _existing(name_or_path)
     array = read_geometry(path)
-    _check_positions(array.positions_m, path)
+    span_m = _checked_span_m(array.positions_m, path)
     if array.channels is not None:
         check_channel_list(array.channels, len(array.positions_m), f"{path}: the list of channels")
+    for doubt in array.doubts:
+        warn_once(f"{path}: {doubt}")
+    if span_m > _WIDE_M:
+        warn_once(
+            f"{path}: the array is {span_m:.3g} m across, far wider than rtloc serves well; "
+            "if the positions are in centimetres or inches, give them in metres"
+        )
+    if (extents_m := extents_of(array.positions_m))[-1] < _DOUBTFUL_SHARE * extents_m[0]:
+        shape, taken = ("line", "flat") if len(extents_m) == 2 else ("plane", "solid")
+        warn_once(
+            f"{path}: the microphones lie only about {1000 * extents_m[-1]:.0f} mm off one {shape}, and the array is "
+            f"taken as {taken}; if that is an error of measurement, it bends directions: put them on the {shape}"
+        )
     if path.suffix.lower() == ".xml" and _is_uma16_from_behind(array.positions_m):
         warn_once(
             f"{path} is the UMA-16 as seen from behind, so left and right come out swapped unless --mirrored is set"
@@ -45,11 +64,18 @@ def load_array(name_or_path: str) -> Array:
     return array
 
 
-def array_of(settings: Settings) -> Array:
+def array_of(settings: Settings) -> Profile:
     """The array that `settings` names, after checking that their `channels` fit it."""
     array = load_array(settings.array)
     if settings.channels is not None:
         check_channel_list(settings.channels, len(array.positions_m), "--channels")
+    if not (settings.mount or array.states_mount or built_in_path(settings.array)):
+        for known in map(load_array, built_in_names()):
+            if known.mount != array.mount and _is_same_shape(array.positions_m, known.positions_m):
+                warn_once(
+                    f"{settings.array} has the positions of the built-in {known.name}, whose mount is {known.mount}, "
+                    f"but is taken as {array.mount}: choose with --mount {known.mount} or --mount {array.mount}"
+                )
     return array
 
 
@@ -62,13 +88,20 @@ def check_channel_list(channels: tuple[int, ...], microphones: int, name: str) -
             raise InputError(f"{name} names channel {channel} twice")
 
 
-def check_channel_count(array: Array, chosen: tuple[int, ...] | None, name: str, count: int) -> None:
-    """Refuse the recording `name`, of `count` channels, if it does not fit the array and the `chosen` channels."""
+def check_channel_count(
+    array: Profile, chosen: tuple[int, ...] | None, name: str, count: int, files: Sequence[str] = ()
+) -> None:
+    """Refuse the recording `name`, of `count` channels, if it does not fit the array and the `chosen` channels.
+
+    A folder has `files`, one for each channel. A stray one among them moves all that sort after it.
+    """
     microphones, channels = len(array.positions_m), chosen or array.channels
-    has = f"{name} has {count} channel{'' if count == 1 else 's'}"
+    has = f"{name} has {count} {'audio file' if files else 'channel'}{'' if count == 1 else 's'}"
+    if len(files) > 1:
+        has += f" ({files[0]} to {files[-1]})"
     if count < microphones or (count > microphones and not channels):
         advice = f"choose them with --channels, like --channels 1-{microphones}, or " if count > microphones else ""
-        raise InputError(
+        raise (MonoRecording if count == 1 and not files else InputError)(
             f"{has}, but the array {array.name} has {microphones} microphones: "
             f"{advice}name the right array with --array"
         )
@@ -76,6 +109,10 @@ def check_channel_count(array: Array, chosen: tuple[int, ...] | None, name: str,
         asker = "--channels asks for" if chosen else f"the array {array.name} has a microphone on"
         advice = "" if chosen else f"; if the file holds only the microphones, add --channels 1-{microphones}"
         raise InputError(f"{has}, but {asker} channel {max(channels)}{advice}")
+    sent = array.input_channels or max(array.channels or [microphones])
+    if files and channels and (count > sent or (count < sent and not chosen)):
+        used = ", ".join(files[channel - 1] for channel in channels)
+        warn_once(f"{has}, but the array {array.name} has {sent} channels: taking {used} as the microphones")
 
 
 def _letters(name: str) -> str:
@@ -95,7 +132,7 @@ def _existing(named: str) -> Path:
     return path
 
 
-def _check_positions(positions_m: np.ndarray, path: Path) -> None:
+def _checked_span_m(positions_m: np.ndarray, path: Path) -> float:
     if not 2 <= len(positions_m) <= MOST_MICROPHONES:
         raise InputError(f"{path}: an array has 2 to {MOST_MICROPHONES} microphones, not {len(positions_m)}")
     for number in np.flatnonzero(~(abs(positions_m) < 1e9).all(axis=1)):
@@ -113,6 +150,15 @@ def _check_positions(positions_m: np.ndarray, path: Path) -> None:
         raise InputError(
             f"{path}: microphones {first + 1} and {second + 1} have a duplicate position, {positions_m[first].tolist()}"
         )
+    return span_m
+
+
+def _is_same_shape(first_m: np.ndarray, second_m: np.ndarray) -> bool:
+    """To a millimetre, in any order and from any origin."""
+    if first_m.shape != second_m.shape:
+        return False
+    apart_m = np.linalg.norm((first_m - first_m.mean(0))[:, None] - (second_m - second_m.mean(0)), axis=-1)
+    return bool(apart_m.min(0).max() < 1e-3)
 
 
 def _is_uma16_from_behind(positions_m: np.ndarray) -> bool:

@@ -1,153 +1,144 @@
-"""Microphone positions from a CSV file, as a spreadsheet, NumPy or a person wrote it."""
+"""The table in a CSV file, as a spreadsheet, NumPy or a person wrote it."""
 
 import csv
 import re
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
+from rtloc.arrays.cells import UNIT, Row, Table, axes_in, axis_in, unit_in, words_in
+from rtloc.arrays.layouts import transposed, without_headings
 from rtloc.errors import InputError
 
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
-_AXIS = re.compile(r"(?:(?:pos|position|mic)[ _]?)?([xyz])(?:[ _]?(?:pos|position))?(?:[ _/(\[]+(?:in )?(\w+)[)\]]?)?")
-_COMMENT = re.compile(r"(?:^|\s)#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's #REF! or #N/A
-_METRES_IN = {"m": 1.0, "metres": 1.0, "meters": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "inches": 0.0254}
-_CHANNEL_HEADINGS = ("channel", "ch")
-_ORDER_HEADINGS = (*_CHANNEL_HEADINGS, "mic", "microphone", "id", "index", "no", "number")
-_ADVICE = "name the columns in a first row, like x,y,z, and put semicolons between numbers that have decimal commas"
+# Not the # of "mic #3", nor that of a spreadsheet's #REF! or #N/A.
+_COMMENT = re.compile(r"(?:^|(?i:(?<!mic)(?<!phone)(?<!\bch)(?<!channel)(?<!input))\s)#(?![A-Z/0]+[!?]|N/A)")
+_BEFORE_A_UNIT = re.compile(rf" (?=[(\[])|(?<=\d) (?={UNIT}(?: |$))")
+_PANDAS_HEADINGS = (["0", "1", "2"], ["", "0", "1", "2"], ["", "0", "1"])  # of columns without names
+_LABEL = re.compile(r"(mic\w*|ch\w*|m)\W*\d+", re.IGNORECASE)
 
 
-@dataclass
-class _Row:
-    line: int
-    cells: list[str]
-
-    @property
-    def numbers(self) -> list[float]:
-        return [number for number in map(number_in, self.cells) if number is not None]
-
-
-def number_in(cell: str) -> float | None:
-    """The number in `cell`, with a decimal point or comma."""
-    cell = cell.strip().replace("\u2212", "-")
-    return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None
-
-
-def read_spreadsheet(text: str, path: Path) -> dict[str, Any]:
-    """The keys of a profile."""
+def read_spreadsheet(text: str, doubts: list[str]) -> Table:
     try:
         # The right separator is the one that leaves the most rows of numbers, and the fewest other cells in them.
         rows = max((_split(text, separator) for separator in "\t;,| "), key=_tidiness)
-        for place, row in enumerate(rows):
-            if axes := _axes_in(row):
-                return _under_headings(row, axes, rows[place + 1 :])
-        return _without_headings(rows)
-    except (InputError, csv.Error) as error:
-        raise InputError(f"{path}: {error}") from None
+    except csv.Error as error:
+        raise InputError(str(error)) from None
+    if (at := _place_of_headings(rows)) is not None:
+        return _under_headings(rows[:at], rows[at], rows[at + 1 :], doubts)
+    if axes_in([row[0] for row in rows if row.numbers]):
+        width = max(len(row.cells) for row in rows if row.numbers)
+        data = [row for row in rows if row.numbers > 1 or len(row.cells) == width]
+        return transposed(data, *_remarks(rows, data))
+    return _bare(rows, doubts)
 
 
-def _split(text: str, separator: str) -> list[_Row]:
+def _split(text: str, separator: str) -> list[Row]:
     rows = []
     for number, line in enumerate(text.split("\n"), 1):
-        line, *comment = _COMMENT.split(line, maxsplit=1)
-        is_comment = bool(comment) and not line.strip()
-        line = comment[0] if is_comment else line
-        if separator == " ":
-            line = re.sub(r" (?=[(\[])", "", " ".join(line.split()))  # a unit stays with its heading
-        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
-        while cells and not cells[-1]:
-            cells.pop()
-        row = _Row(number, cells)
-        if cells and (not is_comment or _axes_in(row)):  # NumPy writes its headings as a comment
-            rows.append(row)
+        line, comment = (*_COMMENT.split(line, maxsplit=1), "")[:2]
+        cells = _cells(line, separator)
+        if not cells and axes_in(headings := _cells(comment, separator)):  # NumPy writes its headings as a comment
+            cells, comment = [headings[0] or "#", *headings[1:]], ""
+        if cells or comment.strip():
+            rows.append(Row(f"line {number}", cells, comment.strip()))
     return rows
 
 
-def _tidiness(rows: list[_Row]) -> tuple[int, int]:
-    data = [row for row in rows if len(row.numbers) >= 2]
-    return len(data), -sum(len(row.cells) - len(row.numbers) for row in data)
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = _BEFORE_A_UNIT.sub("", " ".join(line.split()))  # a unit stays with its heading or its number
+    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
-def _axes_in(row: _Row) -> dict[str, tuple[int, str]]:
-    """The column and unit of each axis, if `row` holds the headings."""
-    matches = [(column, _AXIS.fullmatch(cell.lower())) for column, cell in enumerate(row.cells)]
-    axes = {match[1]: (column, match[2] or "m") for column, match in reversed(matches) if match}
-    return axes if {"x", "y"} <= axes.keys() else {}
+def _tidiness(rows: list[Row]) -> tuple[int, int, bool]:
+    data = [row for row in rows if row.numbers >= 2]
+    return len(data), -sum(len(row.cells) - row.numbers for row in data), _place_of_headings(rows) is not None
 
 
-def _under_headings(headings: _Row, axes: dict[str, tuple[int, str]], rows: list[_Row]) -> dict[str, Any]:
-    for _, unit in axes.values():
-        if unit not in _METRES_IN:
-            raise InputError(f"line {headings.line} has the unknown unit {unit!r}: use m, cm, mm or in")
-    rows = [row for row in rows if row.numbers]  # any other is a note
-    positions = []
-    for row in rows:
+def _place_of_headings(rows: list[Row]) -> int | None:
+    """The last row to name the axes before their numbers begin; a title may name them too."""
+    found = None
+    for at, row in enumerate(rows):
+        if axes_in(row.cells):
+            found = at
+        elif row.numbers and found is not None:
+            return found
+    return None if any(row.numbers >= 2 for row in rows) else found
+
+
+def _under_headings(above: list[Row], headings: Row, below: list[Row], doubts: list[str]) -> Table:
+    data = [row for row in below if row.numbers]
+    for row in data:
         if len(row.cells) > len(headings.cells):
             raise InputError(
-                f"line {row.line} has {len(row.cells)} cells under {len(headings.cells)} headings; "
+                f"{row.place} has {len(row.cells)} cells under {len(headings.cells)} headings; "
                 "if its numbers have decimal commas, put semicolons between them"
             )
-        position = {axis: _number_at(row, column) * _METRES_IN[unit] for axis, (column, unit) in axes.items()}
-        positions.append([position.get(axis, 0.0) for axis in "xyz"])
-    names = [cell.lower().rstrip(".") for cell in headings.cells]
-    for name in _ORDER_HEADINGS:
-        if name in names and (numbers := _whole_numbers(rows, names.index(name))):
-            return _in_order(positions, numbers, are_channels=name in _CHANNEL_HEADINGS)
-    return {"positions_m": positions}
+    for row in below[: below.index(data[-1])] if data else []:
+        if axes_in(row.cells) and [*map(words_in, row.cells)] != [*map(words_in, headings.cells)]:
+            raise InputError(f"{row.quoted()} begins a second table: keep one, with one row of headings")
+    below = [row for row in below if row.cells != headings.cells]
+    for row in [*below[:1], *above[-1:]]:
+        if not row.numbers and (with_units := _with_units(headings, row)):
+            headings, above, below = with_units, _without(above, [row]), _without(below, [row])
+    _name_lost_rows([row for row in above if row.numbers >= 2], doubts)
+    _name_lost_rows([row for row in _without(below, data) if _is_like_a_microphone(row, data)], doubts)
+    titles, asides = _remarks(above + below, data)
+    # Words past the last column are a remark, as in "x y z in mm".
+    beyond = " ".join(headings.cells[max((len(row.cells) for row in data), default=0) :])
+    return Table(headings, data, [*titles, Row(headings.place, [beyond], headings.comment)], asides)
 
 
-def _without_headings(rows: list[_Row]) -> dict[str, Any]:
-    if rows and rows[0].cells in (["0", "1", "2"], ["", "0", "1", "2"]):  # how pandas heads columns without names
-        rows = rows[1:]
-    data = [row for row in rows if len(row.numbers) >= 2]
-    if not data:
+def _with_units(headings: Row, row: Row) -> Row | None:
+    """`headings` with the units that `row` has for the axes, if that is what it has."""
+    axes = axes_in(headings.cells)
+    units = {axis: unit_in(row[column]) for axis, (column, _) in axes.items() if row[column]}
+    if len(row.cells) < 2 or not units or not all(units.values()):  # one cell alone is a title
+        return None
+    cells = list(headings.cells)
+    for axis, unit in units.items():
+        column, stated = axes[axis]
+        if stated not in ("", unit):
+            raise InputError(f"{row.place} has {unit} as the unit of {axis}, but {headings.place} has {stated}")
+        cells[column] = f"{axis} ({unit})"
+    return Row(headings.place, cells, headings.comment)
+
+
+def _bare(rows: list[Row], doubts: list[str]) -> Table:
+    filled = [row for row in rows if row.cells]
+    if filled and filled[0].cells in _PANDAS_HEADINGS:
+        rows = _without(rows, filled[:1])
+    first = next((at for at, row in enumerate(rows) if row.numbers >= 2), None)
+    if first is None:
         raise InputError("found no microphone positions: write a row of x,y,z in metres for each microphone")
-    width = max(len(row.cells) for row in data)
-    first = next(
-        (column for column in range(width) if any(number_in(_cell(row, column)) is not None for row in data)), 0
-    )
     # A title or a note has no numbers, or is a single cell. Anything else is a microphone, perhaps mistyped.
-    data = [row for row in rows if row.numbers and (len(row.cells) > 1 or data[0].line < row.line)]
-    for row in data:
-        if len(row.cells) != width:
-            raise InputError(f"line {row.line} has {len(row.cells)} cells and another has {width}: {_ADVICE}")
-    table = [[_number_at(row, column) for column in range(first, width)] for row in data]
-    numbers, columns = _whole_numbers(data, first), width - first
-    if columns in (3, 4) and sorted(numbers) in ([*range(len(data))], [*range(1, len(data) + 1)]):
-        return _in_order([[*row[1:], 0.0][:3] for row in table], numbers, are_channels=False)
-    if columns > 3 and len(table) in (2, 3):  # a row for each axis, as acoular and pyroomacoustics keep them
-        table = [list(column) for column in zip(*table, strict=True)]
-    if len(table[0]) > 3:
-        raise InputError(f"cannot tell which of the {columns} columns are x, y and z: {_ADVICE}")
-    return {"positions_m": [[*row, 0.0][:3] for row in table]}
+    data = [row for at, row in enumerate(rows) if row.numbers and (len(row.cells) > 1 or first < at)]
+    table = without_headings(data, *_remarks(rows, data))
+    for row in [row for row in _without(rows[:first], data) if row.cells][-1:]:
+        if len(row.cells) == len(data[0].cells) and not all(map(unit_in, filter(None, row.cells))):
+            if any((named := axis_in(cell)) and named[0] != table.headings[at] for at, cell in enumerate(row.cells)):
+                raise InputError(f"{row.quoted()} names only one axis: name x and y, with zeros for a line")
+            doubts.append(f"{row.quoted()} does not name the axes: taking the numbers as x, y and z, in that order")
+    _name_lost_rows([row for row in _without(rows[first:], data) if _is_like_a_microphone(row, data)], doubts)
+    return table
 
 
-def _in_order(positions: list[list[float]], numbers: list[int], are_channels: bool) -> dict[str, Any]:
-    """Sort the rows by their own numbers, which may count from 0 or from 1."""
-    if len(set(numbers)) < len(numbers):
-        raise InputError(f"two rows have the number {max(numbers, key=numbers.count)}")
-    profile: dict[str, Any] = {
-        "positions_m": [position for _, position in sorted(zip(numbers, positions, strict=True))]
-    }
-    channels = sorted(number + (0 in numbers) for number in numbers)
-    return profile | ({"channels": channels} if are_channels and channels[-1] != len(channels) else {})
+def _is_like_a_microphone(row: Row, data: list[Row]) -> bool:
+    return bool(_LABEL.fullmatch(row[0])) or any(len(row.cells) == len(other.cells) for other in data)
 
 
-def _cell(row: _Row, column: int) -> str:
-    return row.cells[column] if column < len(row.cells) else ""
+def _name_lost_rows(rows: list[Row], doubts: list[str]) -> None:
+    doubts += [f"{row.quoted()} is not taken as a microphone" for row in rows]
 
 
-def _number_at(row: _Row, column: int) -> float:
-    number = number_in(_cell(row, column))
-    if number is None:
-        raise InputError(
-            f"line {row.line} has {_cell(row, column)[:40]!r} in column {column + 1}, where a number belongs"
-        )
-    return number
+def _remarks(rows: list[Row], data: list[Row]) -> tuple[list[Row], list[Row]]:
+    """The other rows: those around the `data`, and those amid it."""
+    if not data:
+        return rows, []
+    first, last = rows.index(data[0]), rows.index(data[-1])
+    return rows[:first] + rows[last + 1 :], _without(rows[first:last], data)
 
 
-def _whole_numbers(rows: list[_Row], column: int) -> list[int]:
-    """The column, or nothing if it holds anything but whole numbers."""
-    numbers = [number_in(_cell(row, column)) for row in rows]
-    whole = [int(number) for number in numbers if number is not None and number.is_integer()]
-    return whole if len(whole) == len(rows) else []
+def _without(rows: list[Row], others: list[Row]) -> list[Row]:
+    places = {row.place for row in others}
+    return [row for row in rows if row.place not in places]

@@ -1,13 +1,21 @@
 """Arrays by name and from files, however they were saved."""
 
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rtloc import Localizer
+from rtloc.arrays.aperture import Aperture
 from rtloc.arrays.profiles import array_of, built_in_names, check_channel_count, load_array
 from rtloc.errors import InputError
 from rtloc.settings import Settings
+from tests.inputs.support import error_deg, load, talker
 
 POSITIONS = [[0.04, 0, 0], [0, 0.035, 0], [-0.04, 0, 0.01], [0, -0.035, 0], [0.02, 0.02, 0]]
 
@@ -36,12 +44,8 @@ FORMS = {
     + "</MicArray>",
     "ring.cfg": odas(),
     "ring.csv": "Größe\nx,y,z\n" + rows("{x},{y},{z}"),
+    "ring.json": f'{{"name": "Größe",\n"positions_m": {POSITIONS}}}\n',
 }
-
-
-def load(tmp_path, name, text, encoding="utf-8"):
-    (tmp_path / name).write_bytes(text.encode(encoding))
-    return load_array(str(tmp_path / name))
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
@@ -88,10 +92,11 @@ def test_the_extension_may_be_in_capitals_or_wrong(tmp_path, name):
         "\n".join(",".join(map(str, axis)) for axis in zip(*POSITIONS, strict=True)),
     ],
 )
-def test_tables_as_people_write_them(tmp_path, text):
+def test_tables_as_people_write_them(tmp_path, caplog, text):
     array = load(tmp_path, "ring.csv", text)
     assert array.positions_m == pytest.approx(np.array(POSITIONS))
     assert array.channels is None
+    assert not caplog.text
 
 
 def test_a_table_may_leave_out_z_and_name_the_channels(tmp_path):
@@ -180,6 +185,15 @@ def test_built_in_arrays():
         load_array("uma61")
 
 
+@pytest.mark.parametrize("name", built_in_names())
+def test_the_manuals_picture_has_each_microphone_in_its_place(name):
+    picture = ElementTree.parse(Path(__file__).parents[2] / "docs/arrays.svg")
+    marks, array = picture.findall(f".//*[@id='{name}']/{{*}}g"), load_array(name)
+    drawn = np.array([re.findall(r"-?\d+", mark.get("transform")) for mark in marks], float)
+    assert drawn * [1, -1] / 1500 == pytest.approx(array.positions_m[:, :2], abs=5e-4)
+    assert [int(mark.findtext("{*}text")) for mark in marks] == list(array.channels or range(1, len(marks) + 1))
+
+
 def test_the_uma16_has_its_channels_where_a_sound_source_sees_them():
     x, y, _ = load_array("uma16").positions_m.T
     top_left_first = np.lexsort((x, -y)) + 1
@@ -207,3 +221,99 @@ def test_acoulars_view_of_the_uma16_from_behind_gets_a_warning(tmp_path, caplog,
 def test_a_wrong_channel_count(settings, count, cause):
     with pytest.raises(InputError, match=cause):
         check_channel_count(array_of(settings), settings.channels, "take.wav", count)
+
+
+@pytest.mark.parametrize(
+    ("array", "chosen", "count", "used"),
+    [
+        ("respeaker-usb", None, 6, None),
+        ("respeaker-6", None, 8, None),
+        ("uma8", None, 8, None),
+        ("respeaker-usb", (1, 2, 3, 4), 4, None),
+        ("respeaker-usb", None, 7, "b, c, d, e"),
+        ("respeaker-usb", None, 5, "b, c, d, e"),
+        ("respeaker-4", (4, 3, 2, 1), 5, "d, c, b, a"),
+    ],
+)
+def test_a_folder_needs_a_file_for_each_of_the_boards_channels(caplog, array, chosen, count, used):
+    check_channel_count(load_array(array), chosen, "take", count, "abcdefgh"[:count])
+    assert re.findall("taking (.*) as the microphones", caplog.text) == [used] * bool(used)
+
+
+def test_a_folder_with_a_file_too_many_and_no_list_of_channels_is_refused():
+    with pytest.raises(InputError, match=r"take has 5 audio files \(a to e\).*--channels 1-4"):
+        check_channel_count(load_array("respeaker-4"), None, "take", 5, "abcde")
+
+
+@pytest.mark.parametrize("name", ["a.cfg", "a.txt"])
+@pytest.mark.parametrize("recase", [str.upper, str.title, lambda text: text.replace("mapping", "MAPPING")])
+def test_odas_names_in_capitals(tmp_path, caplog, recase, name):
+    array = load(tmp_path, name, recase(odas("2, 3, 4, 6, 5", 8)))
+    assert (array.positions_m.tolist(), array.channels) == (POSITIONS, (2, 3, 4, 6, 5))
+    assert (array.sample_rate_hz, array.input_channels, caplog.text) == (16000, 8, "")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "doubt"),
+    [
+        ("mapping", "maping", "no list at mapping.map"),
+        ("general: {", "general: { speedofsound: { mu = 1480.0; };", "--speed-of-sound 1480"),
+        ("angle", "direction = ( 0.0, 0.0, -1.0 ); angle", "direction, -z"),
+    ],
+)
+def test_what_else_an_odas_file_says_is_named(tmp_path, caplog, old, new, doubt):
+    assert load(tmp_path, "a.cfg", odas().replace(old, new)).positions_m.tolist() == POSITIONS
+    assert doubt in caplog.text
+
+
+def test_two_mappings_that_differ_are_refused(tmp_path):
+    with pytest.raises(InputError, match="mapping and MAPPING are both given"):
+        load(tmp_path, "a.cfg", odas() + "MAPPING: { map: (5, 4, 3, 2, 1); }")
+
+
+@pytest.mark.parametrize(
+    ("like", "extra", "mount", "mentioned"),
+    [
+        ("uma16", "", None, True),
+        ("uma16", "", "flat", False),
+        ("uma16", 'mount = "flat"', None, False),
+        ("uma8", "", None, False),  # which is flat too
+    ],
+)
+def test_a_copy_of_a_built_in_array_is_told_of_its_mount(tmp_path, caplog, like, extra, mount, mentioned):
+    moved = load_array(like).positions_m[::-1] + np.array([0.063, 0.063, 0])
+    (tmp_path / "mine.toml").write_text(f"positions_m = {moved.tolist()}\n{extra}")
+    assert array_of(Settings(array=str(tmp_path / "mine.toml"), mount=mount)).mount == "flat"
+    assert ("built-in uma16, whose mount is upright" in caplog.text) == mentioned == bool(caplog.text)
+
+
+def ring(radius_m, rough_m):
+    angles = np.arange(6) * np.pi / 3
+    return np.c_[radius_m * np.cos(angles), radius_m * np.sin(angles), rough_m * np.array([-1, 1, 0, -1, 1, 0])]
+
+
+@pytest.mark.parametrize(
+    ("positions", "dimensions", "doubt"),
+    [
+        (ring(0.05, 0.001), 2, ""),
+        (ring(0.02, 0.002), 2, ""),
+        (ring(0.25, 0.01), 3, "8 mm off one plane, and the array is taken as solid"),
+        (ring(0.05, 0.01), 3, ""),
+        (0.002 * np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]), 3, ""),
+        (np.array([[0, 1, 0], [30, -1, 1], [60, 0, -1], [90, 1, 0]]) / 1000, 1, ""),
+        (np.array([[0, 4, 0], [100, -4, 0], [200, -4, 0], [300, 4, 0]]) / 1000, 2, "4 mm off one line"),
+    ],
+)
+def test_a_rulers_error_adds_no_dimension(tmp_path, caplog, positions, dimensions, doubt):
+    array = load(tmp_path, "a.json", str(positions.tolist()))
+    assert Aperture(array.positions_m, np.eye(3)).dimensions == dimensions
+    assert doubt in caplog.text if doubt else not caplog.text
+
+
+def test_a_flat_ring_measured_to_a_millimetre_gives_the_right_elevation(tmp_path):
+    for name, rough_m in (("true", 0), ("measured", 0.001)):
+        (tmp_path / name).write_text(str(ring(0.05, rough_m).tolist()))
+    samples = talker(elevation=25, settings=Settings(array=str(tmp_path / "true")))
+    result = Localizer(Settings(array=str(tmp_path / "measured"))).process(samples)[-1]
+    assert len(result.sources) == 1
+    assert error_deg(msgspec.to_builtins(result), elevation=25) < 4
