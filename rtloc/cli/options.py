@@ -136,17 +136,19 @@ localizer_options = setting_options(*_SETTINGS)
 
 
 def raw_options(command: Command) -> Command:
-    """Add the flags that describe a recording without a header. The command receives `raw`, for `open_recording`."""
+    """Add the flags that say what a recording does not. The command receives `raw`, for `open_recording`."""
 
     @click.option("--raw-format", metavar="NAME", help="The samples of raw PCM: s16le, s24le, s32le, f32le...")
     @click.option("--raw-channels", type=int, metavar="N", help="The channels of raw PCM.  [default: 16]")
-    @click.option("--raw-rate", type=int, metavar="HZ", help="The sample rate of raw PCM or .npy.  [default: 48000]")
+    @click.option(
+        "--raw-rate", type=int, metavar="HZ", help="The sample rate of raw PCM or an array.  [default: 48000]"
+    )
+    @click.option("--dataset", metavar="NAME", help="Which array of a MATLAB, HDF5 or .npz file is the audio.")
     @wraps(command)
-    def gathered(
-        *args: Any, raw_format: str | None, raw_channels: int | None, raw_rate: int | None, **flags: Any
-    ) -> Any:
+    def gathered(*args: Any, **flags: Any) -> Any:
         from rtloc.audio.files import RawFormat
 
-        return command(*args, raw=RawFormat(raw_format, raw_channels, raw_rate), **flags)
+        raw = RawFormat(*map(flags.pop, ("raw_format", "raw_channels", "raw_rate", "dataset")))
+        return command(*args, raw=raw, **flags)
 
     return gathered

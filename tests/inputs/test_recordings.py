@@ -1,11 +1,8 @@
 """Every form of recording gives back the samples that other software put into it."""
 
 import contextlib
-import os
 import shutil
 import struct
-import subprocess
-import threading
 import tracemalloc
 
 import h5py
@@ -17,12 +14,8 @@ from hypothesis import strategies as st
 
 from rtloc.audio.files import RawFormat, open_recording
 from rtloc.errors import InputError
-from tests.inputs.support import read_all
+from tests.inputs.support import FRAMES, INTEGERS, SAMPLES, pipe_of, read_all
 
-FRAMES = 9001
-# Whole 16-bit steps, which every form holds exactly.
-INTEGERS = np.random.default_rng(0).integers(-32768, 32768, (FRAMES, 16)).astype(np.int16)
-SAMPLES = INTEGERS / np.float32(32768)
 CONTAINERS = ["WAV", "WAVEX", "RF64", "W64", "CAF", "AIFF"]
 AT_48K = RawFormat(sample_rate_hz=48000)
 
@@ -41,24 +34,6 @@ def write_hdf5(path, samples=SAMPLES, name="time_data", **attributes):
 
 def edit(path, change):
     path.write_bytes(change(path.read_bytes()))
-
-
-@contextlib.contextmanager
-def pipe_of(data):
-    reading, writing = os.pipe()
-
-    def feed():
-        with contextlib.suppress(BrokenPipeError), os.fdopen(writing, "wb", buffering=0) as pipe:
-            for start in range(0, len(data), 1001):  # never in step with the frames
-                pipe.write(data[start : start + 1001])
-
-    feeder = threading.Thread(target=feed)
-    feeder.start()
-    try:
-        yield f"/dev/fd/{reading}"
-    finally:
-        os.close(reading)
-        feeder.join()
 
 
 @pytest.mark.parametrize("subtype", ["PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE"])
@@ -93,17 +68,6 @@ def test_flac_from_a_file_and_a_pipe(tmp_path, caplog):
         assert np.array_equal(read_all(pipe), SAMPLES[:, :8])
     assert np.array_equal(read_all(path), SAMPLES[:, :8])
     assert not caplog.text
-
-
-@pytest.mark.skipif(not shutil.which("sox"), reason="needs sox: sudo apt install sox")
-@pytest.mark.parametrize("kind", ["wav", "aiff"])
-def test_what_sox_writes_when_it_cannot_know_the_length(tmp_path, kind):
-    command = f"sox -V0 -t raw -e signed -b 16 -c 16 -r 48000 - -b 24 -t {kind} -"
-    data = subprocess.run(command.split(), input=INTEGERS.tobytes(), capture_output=True, check=True).stdout
-    with pipe_of(data) as pipe:
-        assert np.array_equal(read_all(pipe), SAMPLES)
-    (tmp_path / "saved").write_bytes(data)
-    assert np.array_equal(read_all(tmp_path / "saved"), SAMPLES)
 
 
 def test_arecord_pads_24_bits_at_the_top_and_promises_two_gigabytes(caplog):
@@ -267,7 +231,7 @@ def save(path, samples, keep=None):
         (lambda path: save(path, SAMPLES.astype(complex)), "complex128"),
         (lambda path: save(path, np.array([{}, {}])), "holds object"),
         (lambda path: save(path, SAMPLES.T.copy(), keep=100_000), "before its last channel"),
-        (lambda path: write_hdf5(path, name="other"), "no time_data"),
+        (lambda path: write_hdf5(path, SAMPLES[:9], name="other"), r"no array that looks like audio.*other \(9 x 16"),
         (lambda path: edit(write_hdf5(path), lambda data: data[:9000]), "cut short or is damaged"),
         (lambda path: folder_of(path), "has 0 audio files"),
         (lambda path: folder_of(path, (INTEGERS, 48000)), "name the files and not their folder"),

@@ -1,12 +1,13 @@
 """Recordings in any form, read a block at a time. The form is told by the content, never by the extension."""
 
 import tempfile
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from io import FileIO
 from pathlib import Path
 
-from rtloc.audio.files import hdf5, npy
+from rtloc.audio.files import au, foreign, hdf5, matlab, npy
 from rtloc.audio.files.chunked import is_chunked, open_chunked
 from rtloc.audio.files.folder import open_folder
 from rtloc.audio.files.raw import RawFormat, open_raw
@@ -16,8 +17,6 @@ from rtloc.audio.wav import label_of
 from rtloc.errors import InputError
 
 __all__ = ["RawFormat", "Recording", "open_recording"]
-
-_NEED_A_FILE = (npy.MAGIC, hdf5.MAGIC, b"fLaC", b"OggS")
 
 
 def open_recording(path: Path | str, raw: RawFormat | None = None) -> Recording:
@@ -43,25 +42,51 @@ def _open(reader: Reader, raw: RawFormat, opened: ExitStack) -> Recording:
     start = reader.peek(32)
     if not start:
         raise InputError(f"{reader.name} is empty")
-    if reader.size is None and start.startswith(_NEED_A_FILE):
-        reader = _spooled(reader, opened)
-    if start.startswith(npy.MAGIC):
-        return npy.open_npy(reader, raw)
-    if start.startswith(hdf5.MAGIC):
-        return hdf5.open_hdf5(reader, raw)
-    if is_chunked(start):
-        if recording := open_chunked(reader) or _open_compressed(reader):
+    if is_chunked(start) or start.startswith(au.MAGIC):
+        if recording := (open_chunked if is_chunked(start) else au.open_au)(reader) or _open_compressed(reader):
             return recording
-        raise InputError(f"{reader.name} holds samples in an encoding that cannot be read: convert it to PCM")
-    if raw.encoding and not start.startswith(_NEED_A_FILE):
+        where = " from a pipe" if reader.size is None else ""
+        raise InputError(f"{reader.name} holds samples in an encoding that cannot be read{where}: {foreign.CONVERT}")
+    start = reader.peek(matlab.HEADER_BYTES)
+    if cause := foreign.why_unread(start):
+        raise InputError(f"{reader.name} {cause}")
+    if open_file := _opener_of(reader, start):
+        return open_file(reader if reader.size is not None else _spooled(reader, opened), raw)
+    if raw.encoding:
         return open_raw(reader, raw)
     if recording := _open_compressed(reader):
         return recording
-    if start.startswith(_NEED_A_FILE):
-        raise InputError(f"{reader.name} has a header that is damaged or cut short")
     raise InputError(
-        f"{reader.name} is not audio in a known form (WAV, RF64, W64, CAF, AIFF, FLAC, .npy or HDF5); "
+        f"{reader.name} is not audio in a known form (WAV, RF64, W64, CAF, AIFF, AU, FLAC, NumPy, MATLAB or HDF5); "
         "if it is raw PCM, describe it with --raw-format, --raw-channels and --raw-rate"
+    )
+
+
+def _opener_of(reader: Reader, start: bytes) -> Callable[[Reader, RawFormat], Recording] | None:
+    """For the forms that need a file, and cannot be read from a pipe as it flows."""
+    matlab_version = matlab.version_of(start)
+    if start.startswith(npy.MAGIC):
+        return npy.open_npy
+    if start.startswith(npy.ZIP_MAGIC):
+        return npy.open_npz
+    if start.startswith(hdf5.MAGIC) or matlab_version == 73 or hdf5.has_user_block(reader):
+        return hdf5.open_hdf5
+    if matlab_version:
+        return _open_matlab
+    return _open_marked if foreign.is_for_libsndfile(start) else None
+
+
+def _open_matlab(reader: Reader, raw: RawFormat) -> Recording:
+    streamed = _open_compressed(reader) if matlab.is_libsndfiles(reader) else None
+    return streamed or matlab.open_matlab(reader, raw)
+
+
+def _open_marked(reader: Reader, raw: RawFormat) -> Recording:
+    if recording := _open_compressed(reader):
+        return recording
+    raise InputError(
+        f"{reader.name} has a header that is damaged or cut short, or an encoding that cannot be read; "
+        f"if it plays, {foreign.CONVERT}"
     )
 
 

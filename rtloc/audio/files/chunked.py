@@ -15,6 +15,7 @@ from rtloc.errors import InputError
 
 # A writer that cannot know the length puts down a size of about 2 or 4 GB; sox's, for AIFF, is the least.
 _PLACEHOLDER_BYTES = 0x7E00_0000
+_MARK_BYTES = 16  # the same in every copy of a W64 or CAF header
 _WAVE_KINDS = {1: "i", 3: "f"}
 _WAVE_EXTENSIBLE = 0xFFFE
 _AIFF_KINDS = (
@@ -70,7 +71,8 @@ def is_chunked(start: bytes) -> bool:
 
 def open_chunked(reader: Reader) -> PcmRecording | None:
     """None if the samples are compressed."""
-    found = _format_of(reader.peek(32))
+    start, opening = reader.position, reader.peek(32)
+    found = _format_of(opening)
     assert found is not None
     chunks, read_header = found
     try:
@@ -79,12 +81,24 @@ def open_chunked(reader: Reader) -> PcmRecording | None:
         raise InputError(f"{reader.name} has no audio that can be found: its header is damaged or cut short") from None
     if not layout.encoding.is_known:
         return None
+    if opening.startswith((b"riff", b"caff")) and reader.peek(_MARK_BYTES) == opening[:_MARK_BYTES]:
+        return _open_repeated(reader, layout, opening[:_MARK_BYTES], reader.position - start)
     size = max(layout.size or 0, 0)
     if reader.size is None:
         return PcmRecording(reader, replace(layout, size=size if 0 < size < _PLACEHOLDER_BYTES else None))
     if reader.size - reader.position - size >= layout.frame_bytes and not chunks.follow(reader, size):
         return PcmRecording(reader, replace(layout, size=None), "has a header that was never finished")
     return PcmRecording(reader, replace(layout, size=size))
+
+
+def _open_repeated(reader: Reader, layout: Layout, mark: bytes, header_bytes: int) -> PcmRecording:
+    """libsndfile, with which sox writes W64 and CAF, goes back to mend its header at the first sample and the last.
+
+    A pipe cannot go back, so it gets the header again each time, and none of the copies has a size to trust.
+    """
+    while reader.peek(len(mark)) == mark:
+        reader.move_to(reader.position + header_bytes)
+    return PcmRecording(reader, replace(layout, size=None, trailer_bytes=header_bytes, trailer_mark=mark))
 
 
 def _format_of(start: bytes) -> tuple[_Chunks, Callable[[Reader, _Chunks], Layout]] | None:

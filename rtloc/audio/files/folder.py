@@ -17,7 +17,7 @@ class _Channels(Recording):
     def __init__(self, name: str, parts: list[Recording]) -> None:
         lengths = {part.frames for part in parts if part.frames is not None}
         super().__init__(name, parts[0].sample_rate_hz, len(parts), min(lengths, default=None))
-        self._parts = parts
+        self._parts, self.files = parts, tuple(Path(part.name).name for part in parts)
         if len(lengths) > 1:
             shortest = next(part for part in parts if part.frames == self.frames)
             warn_once(f"the files in {name} differ in length; stopping with the shortest, {Path(shortest.name).name}")

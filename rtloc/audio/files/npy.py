@@ -1,10 +1,14 @@
-"""NumPy's .npy, shaped (frames, channels) or (channels, frames)."""
+"""NumPy's .npy, shaped (frames, channels) or (channels, frames), and its .npz, which is read whole."""
 
+import zlib
+from contextlib import suppress
 from tokenize import TokenError
+from zipfile import BadZipFile
 
 import numpy as np
 from numpy.lib import format as npy
 
+from rtloc.audio.files.datasets import open_among
 from rtloc.audio.files.pcm import Encoding, Layout, PcmRecording
 from rtloc.audio.files.raw import RawFormat
 from rtloc.audio.files.reader import Reader
@@ -12,6 +16,7 @@ from rtloc.audio.files.recording import Recording
 from rtloc.errors import InputError
 
 MAGIC = npy.MAGIC_PREFIX
+ZIP_MAGIC = b"PK\3\4"
 
 
 class _Planar(Recording):
@@ -44,7 +49,7 @@ def open_npy(reader: Reader, raw: RawFormat) -> Recording:
         shape, by_columns, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(reader)
     except (ValueError, TypeError, SyntaxError, TokenError):
         raise InputError(f"{reader.name} is a .npy file whose header is damaged or cut short") from None
-    encoding = Encoding(dtype.kind, dtype.itemsize, ">" if dtype.str[0] == ">" else "<")
+    encoding = Encoding(dtype.kind, dtype.itemsize, ">" if dtype.str[0] == ">" else "<", widened=True)
     if not encoding.is_known or len(shape) not in (1, 2) or min(shape) < 0:
         raise InputError(f"{reader.name} holds {dtype} shaped {shape}; audio is real numbers shaped (frames, channels)")
     rows, columns = (*shape, 1)[:2]
@@ -52,3 +57,19 @@ def open_npy(reader: Reader, raw: RawFormat) -> Recording:
     layout = Layout(encoding, channels, raw.rate_for(reader.name), frames * channels * encoding.width)
     interleaved = (rows >= columns) != by_columns
     return PcmRecording(reader, layout) if interleaved else _Planar(reader, layout, frames)
+
+
+def open_npz(reader: Reader, raw: RawFormat) -> Recording:
+    reader.move_to(0)
+    arrays = {}
+    try:
+        with np.load(reader.file) as archive:
+            for key in archive:
+                with suppress(ValueError):  # Python objects, which are never unpickled
+                    if f"{key}.npy" in archive.zip.namelist():
+                        arrays[key] = archive[key]
+    except (BadZipFile, zlib.error, EOFError, RuntimeError, MemoryError, TypeError, SyntaxError, TokenError) as error:
+        raise InputError(f"{reader.name} is a .npz or zip file that was cut short or is damaged: {error}") from None
+    if not arrays:
+        raise InputError(f"{reader.name} is a zip file with no NumPy array of numbers: unpack it")
+    return open_among(arrays, reader.name, raw)

@@ -16,6 +16,7 @@ class Encoding:
     width: int  # in bytes
     order: str = "<"
     padded: bool = False  # 24 bits in the low end of 32, as ALSA has them
+    widened: bool = False  # 32 bits in the low end of 64, as NumPy's arithmetic leaves them
 
     @property
     def is_known(self) -> bool:
@@ -29,6 +30,8 @@ class Encoding:
             spare = b"\0" + data if self.order == "<" else data + b"\0"
             return to_float(np.ndarray(count, f"{self.order}i4", spare, strides=3) & -256)
         samples = np.frombuffer(data, f"{self.order}{self.kind}{self.width}", count)
+        if (self.kind, self.width, self.widened) == ("i", 8, False):
+            return to_float(samples >> 32)
         return to_float(samples << 8 if self.padded else samples)
 
 
@@ -51,6 +54,8 @@ class Layout:
     channels: int
     sample_rate_hz: float
     size: int | None = None  # in bytes; None if they run to the end
+    trailer_bytes: int = 0  # of a last copy of the header, which may follow them
+    trailer_mark: bytes = b""  # how that begins
 
     @property
     def frame_bytes(self) -> int:
@@ -63,14 +68,14 @@ class PcmRecording(Recording):
     def __init__(self, reader: Reader, layout: Layout, problem: str = "") -> None:
         size = layout.size
         if reader.size is not None:
-            present = reader.size - reader.position
+            present = reader.size - reader.position - _trailer_bytes(reader, layout)
             if size is not None and size > present:
                 problem = problem or "was cut short, or its header was never finished"
             size = present if size is None else min(size, present)
         frames = None if size is None else size // max(layout.frame_bytes, 1)
         super().__init__(reader.name, layout.sample_rate_hz, layout.channels, frames)
         self._reader, self._layout, self._done = reader, layout, 0
-        if frames and size and layout.size is None and size % layout.frame_bytes:
+        if frames and size and layout.size is None and size % layout.frame_bytes and not layout.trailer_bytes:
             problem = problem or "ends within a frame: it was cut short, or its format or channel count is another"
         if frames and problem:
             self.warn_of_end(problem, frames)
@@ -78,9 +83,26 @@ class PcmRecording(Recording):
     def read(self, frames: int) -> np.ndarray:
         if self.frames is not None:
             frames = min(frames, self.frames - self._done)
-        data = self._reader.read(frames * self._layout.frame_bytes)
+        wanted, trailer = frames * self._layout.frame_bytes, self._layout.trailer_bytes
+        if trailer and self.frames is None:  # on a pipe, only the end tells the trailer from samples
+            ahead = self._reader.peek(wanted + trailer)
+            if len(ahead) < wanted + trailer and ahead[-trailer:].startswith(self._layout.trailer_mark):
+                wanted = max(len(ahead) - trailer, 0)
+        data = self._reader.read(wanted)
         whole = len(data) // self._layout.frame_bytes
         self._done += whole
         if whole < frames and self._done and self.frames is not None:
             self.warn_of_end("was cut short", self._done)
         return self._layout.encoding.decode(data)[: whole * self.channels].reshape(whole, self.channels)
+
+
+def _trailer_bytes(reader: Reader, layout: Layout) -> int:
+    """Those that are there: a writer that was killed leaves none."""
+    assert reader.size is not None
+    start = reader.position
+    if not 0 < layout.trailer_bytes <= reader.size - start:
+        return 0
+    reader.move_to(reader.size - layout.trailer_bytes)
+    mark = reader.read(len(layout.trailer_mark))
+    reader.move_to(start)
+    return layout.trailer_bytes if mark == layout.trailer_mark else 0

@@ -27,11 +27,12 @@ def _encodings() -> dict[str, Encoding]:
 
 @dataclass(frozen=True)
 class RawFormat:
-    """What a recording without a header cannot say for itself."""
+    """What a recording may not say for itself."""
 
     encoding: str | None = None
     channels: int | None = None
     sample_rate_hz: int | None = None
+    dataset: str | None = None  # which array of a MATLAB, HDF5 or .npz file is the audio
 
     def __post_init__(self) -> None:
         if self.encoding is not None and self.encoding.lower() not in _encodings():

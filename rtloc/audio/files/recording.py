@@ -32,6 +32,7 @@ class Recording(ABC):
         self.channels = channels
         self.frames = frames  # None where only reading to the end can tell
         self.start_unix_s: float | None = None  # when the first frame was captured, if the recording says
+        self.files: tuple[str, ...] = ()  # in a folder, the name of each channel's
         self.resources = ExitStack()
 
     def __enter__(self) -> Self:
