@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -47,10 +48,10 @@ def command(
 ) -> None:
     """Find the sources in recordings.
 
-    FILE is WAV, RF64, W64, CAF, AIFF, FLAC, .npy, acoular's HDF5, raw PCM, a folder of mono files, or - for standard
-    input. A file that cannot be read does not stop the others.
+    FILE is WAV, RF64, W64, CAF, AIFF, AU, FLAC, NumPy, MATLAB, HDF5, raw PCM, a folder of mono files, or - for
+    standard input. A file that cannot be read does not stop the others.
     """
-    from rtloc.arrays.profiles import array_of
+    from rtloc.arrays.profiles import MonoRecording, array_of
     from rtloc.config import load_config
     from rtloc.messages import Result
     from rtloc.offline.job import Job
@@ -59,6 +60,7 @@ def command(
     array_of(settings)  # a bad array is one error, and not one for each file
     job = Job(settings, raw, whole, with_maps=whole and plot is not None)
     printer, failures = make_printer(output_format, files), []
+    mono: dict[str, RtlocError] = {}
     with _plotting(plot, files) as panels, _running(job, files, jobs) as run, ProgressLine() as progress:
         for number, file in enumerate(files):
             progress.begin(f"{number + 1}/{len(files)} {file}" if len(files) > 1 else file)
@@ -68,14 +70,38 @@ def command(
                         panels[number].add(finding)
                     if isinstance(finding, Result):
                         progress.before_output()
-                        printer.show(finding, file)
+                        try:
+                            printer.show(finding, file)
+                        except BrokenPipeError:
+                            if not panels or _may_be_endless(files):
+                                raise
+                            # A reader such as `head` has had enough, but the plot is still wanted whole.
+                            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            except MonoRecording as error:
+                mono[file] = error
+                failures.append(exit_status(error))
             except RtlocError as error:
                 logging.getLogger("rtloc").error("%s", error)
                 failures.append(exit_status(error))
-    if failures and len(files) > 1:
+    if mono:
+        logging.getLogger("rtloc").error("%s", _folder_hint(list(mono)) if len(mono) > 1 else next(iter(mono.values())))
+    if failures and len(files) > max(len(mono), 1):
         logging.getLogger("rtloc").error("%d of %d recordings failed", len(failures), len(files))
     if failures:
         sys.exit(max(failures))
+
+
+def _folder_hint(files: list[str]) -> str:
+    folders = {str(Path(file).parent) for file in files}
+    advice = f"give their folder: rtloc locate {shlex.quote(folders.pop())}" if len(folders) == 1 else ""
+    return (
+        f"{files[0]} and {len(files) - 1} more have 1 channel each. To read them as the channels of one recording, "
+        f"{advice or 'put them in one folder and give that'}"
+    )
+
+
+def _may_be_endless(files: tuple[str, ...]) -> bool:
+    return any(file == "-" or Path(file).is_fifo() or Path(file).is_char_device() for file in files)
 
 
 @contextmanager
@@ -112,6 +138,11 @@ def _plotting(path: Path | None, files: tuple[str, ...]) -> Iterator[list["Panel
     panels = [Panel(file) for file in files]
     try:
         yield panels
+    except (BrokenPipeError, KeyboardInterrupt) as stop:
+        cause = "the reader of the results left" if isinstance(stop, BrokenPipeError) else "rtloc was stopped"
+        if any(panels) and (isinstance(stop, BrokenPipeError) or not _may_be_endless(files)):
+            logging.getLogger("rtloc").warning("%s shows only the audio up to when %s", path, cause)
+        raise
     finally:
         if any(panels):
             with replacing(path) as draft:

@@ -34,7 +34,7 @@ class Job:
         """The results as they come, then the maps behind the last one if they are wanted."""
         with open_recording(path, self.raw) as recording:
             array = load_array(self.settings.array)
-            check_channel_count(array, self.settings.channels, recording.name, recording.channels)
+            check_channel_count(array, self.settings.channels, recording.name, recording.channels, recording.files)
             from rtloc.localizer import Localizer  # only now, so that a bad file is refused at once
 
             try:

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 import soundfile
 from matplotlib.image import imread
+from scipy.io import savemat
 
 from rtloc.audio.wav import Label, WavWriter
 from rtloc.settings import Settings
@@ -129,6 +130,50 @@ def test_a_reader_that_leaves_early_is_no_error(clean):
     with started(clean, clean, "--jobs", 2, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert (process.stderr.read(), process.wait(PATIENCE_S)) == (b"", 0)
+
+
+def test_a_reader_that_leaves_early_still_gets_the_whole_plot(tmp_path, clean):
+    assert run("locate", clean, "--plot", tmp_path / "whole.png").returncode == 0
+    with started(clean, "--plot", tmp_path / "head.png", stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait(PATIENCE_S)) == (b"", 0)
+    assert np.array_equal(imread(tmp_path / "head.png"), imread(tmp_path / "whole.png"))
+
+
+def test_a_reader_that_leaves_a_live_pipe_ends_it_and_is_told_of_the_short_plot(tmp_path):
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    with started("-", *RAW, "--plot", tmp_path / "live.svg", bufsize=0, **pipes) as process:
+        process.stdout.close()
+        with contextlib.suppress(BrokenPipeError):
+            process.stdin.write(talker(0.3).tobytes())
+        assert process.wait(PATIENCE_S) == 0
+        assert re.search(rb"warning: .*live.svg shows only the audio up to when the reader", process.stderr.read())
+    assert "azimuth" in (tmp_path / "live.svg").read_text()
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_mono_files_get_one_hint_to_give_their_folder(tmp_path, jobs):
+    (folder := tmp_path / "take 1").mkdir()
+    for channel in range(16):
+        soundfile.write(folder / f"ch{channel + 1}.wav", np.zeros(100), 48000)
+    done = run("locate", *sorted(folder.iterdir()), "--jobs", jobs)
+    (line,) = done.stderr.splitlines()
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "ch1.wav and 15 more have 1 channel each" in line
+    assert line.endswith(f"give their folder: rtloc locate '{folder}'")
+
+
+def test_a_stray_file_in_a_folder_gets_a_warning_and_a_flag_picks_an_array(tmp_path):
+    samples = talker(0.6, 16000, settings=Settings(array="respeaker-usb"), elevation=45)
+    (tmp_path / "take").mkdir()
+    for name, channel in zip(["ch0", "ch1", "ch2", "ch3", "ch4", "ch5", "mix"], [0, 0, 1, 2, 3, 0, 0], strict=True):
+        soundfile.write(tmp_path / f"take/{name}.wav", samples[:, channel], 16000)
+    six = np.pad(samples, [(0, 0), (1, 1)])
+    savemat(tmp_path / "take.mat", {"noise": six[:, ::-1], "speech": six, "Fs": 16000.0})
+    files = tmp_path / "take", tmp_path / "take.mat"
+    done = run("locate", *files, "--array", "respeaker-usb", "--dataset", "speech", "--format", "jsonl")
+    assert [error_deg(result, elevation=45) < 5 for result in last_of_each_file(done).values()] == [True, True]
+    assert re.search("warning: .*take has 7 audio files.*has 6 channels: taking ch1.wav, .*ch4.wav as", done.stderr)
 
 
 def test_a_full_disk_is_an_error_with_a_cause(clean):
