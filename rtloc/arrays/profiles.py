@@ -44,8 +44,11 @@ def load_array(name_or_path: str) -> Profile:
     span_m = _checked_span_m(array.positions_m, path)
     if array.channels is not None:
         check_channel_list(array.channels, len(array.positions_m), f"{path}: the list of channels")
+    # acoular ships both views of the UMA-16. The wrong one has the plainer name, and the right one says "mirrored".
+    is_xml = path.suffix.lower() == ".xml"
     for doubt in array.doubts:
-        warn_once(f"{path}: {doubt}")
+        if not (is_xml and "mirrored" in doubt and _is_uma16(array.positions_m)):
+            warn_once(f"{path}: {doubt}")
     if span_m > _WIDE_M:
         warn_once(
             f"{path}: the array is {span_m:.3g} m across, far wider than rtloc serves well; "
@@ -57,7 +60,7 @@ def load_array(name_or_path: str) -> Profile:
             f"{path}: the microphones lie only about {1000 * extents_m[-1]:.0f} mm off one {shape}, and the array is "
             f"taken as {taken}; if that is an error of measurement, it bends directions: put them on the {shape}"
         )
-    if path.suffix.lower() == ".xml" and _is_uma16_from_behind(array.positions_m):
+    if is_xml and _is_uma16(array.positions_m * [-1, 1, 1]):
         warn_once(
             f"{path} is the UMA-16 as seen from behind, so left and right come out swapped unless --mirrored is set"
         )
@@ -161,7 +164,6 @@ def _is_same_shape(first_m: np.ndarray, second_m: np.ndarray) -> bool:
     return bool(apart_m.min(0).max() < 1e-3)
 
 
-def _is_uma16_from_behind(positions_m: np.ndarray) -> bool:
-    """acoular ships both views of the board, and this one has the plainer file name."""
+def _is_uma16(positions_m: np.ndarray) -> bool:
     front_m = load_array("uma16").positions_m
-    return positions_m.shape == front_m.shape and np.allclose(positions_m * [-1, 1, 1], front_m, atol=1e-3)
+    return positions_m.shape == front_m.shape and np.allclose(positions_m, front_m, atol=1e-3)

@@ -204,8 +204,8 @@ def test_the_uma16_has_its_channels_where_a_sound_source_sees_them():
 @pytest.mark.parametrize("side", [1, -1])
 def test_acoulars_view_of_the_uma16_from_behind_gets_a_warning(tmp_path, caplog, side):
     elements = (f'<pos x="{side * x}" y="{y}" z="0"/>' for x, y, _ in load_array("uma16").positions_m)
-    load(tmp_path, "uma.xml", f"<MicArray>{''.join(elements)}</MicArray>")
-    assert ("from behind" in caplog.text) == (side == -1)
+    load(tmp_path, "uma.xml", f"<MicArray><!-- mirrored in x -->{''.join(elements)}</MicArray>")
+    assert ("from behind" in caplog.text) == bool(caplog.text) == (side == -1)
 
 
 @pytest.mark.parametrize(
