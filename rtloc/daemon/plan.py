@@ -38,7 +38,8 @@ class RunPlan:
         """Raises for every mistake that shows without building the localizer, which can take long."""
         array = load_array(settings.array)
         if playback:
-            check_channel_count(array, settings.channels, playback.recording.name, playback.recording.channels)
+            recording = playback.recording
+            check_channel_count(array, settings.channels, recording.name, recording.channels, recording.files)
         source = playback or Wanted.for_array(array, settings.channels, daemon.device, daemon.sample_rate_hz)
         if daemon.record:
             prepare_folder(Path(daemon.record))

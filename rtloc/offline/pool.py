@@ -12,7 +12,7 @@ from concurrent import futures
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
-from rtloc.errors import RtlocError
+from rtloc.errors import RtlocError, warn_once
 from rtloc.offline.job import Finding, Job, Progress
 
 _POLL_S = 0.1
@@ -62,6 +62,8 @@ class Pool:
         with self._spool(number).open("rb") as spool:
             while spool.peek(1):
                 match pickle.load(spool):
+                    case logging.WARNING, message:
+                        warn_once(message)  # each worker reads the geometry anew
                     case level, message:
                         logging.getLogger("rtloc").log(level, "%s", message)
                     case RtlocError() as error:
