@@ -7,20 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from rtloc.dsp.cells import CellAnalyser, Cells
+from rtloc.dsp.glitches import GlitchDetector
 from rtloc.dsp.health import HealthMonitor
 from rtloc.dsp.stft import Stft
-from rtloc.errors import InputError
+from rtloc.errors import InputError, warn_once
 from rtloc.messages import SILENCE_DBFS, Channel, Maps, Result, Source
 from rtloc.methods import METHODS
 from rtloc.plan import make_plan
 from rtloc.raster import Raster
 from rtloc.settings import Settings
-from rtloc.tracking.labels import PeakLabeller
-from rtloc.tracking.summary import Summary
-from rtloc.tracking.track import Sighting
-from rtloc.tracking.tracker import Tracker
-from rtloc.tracking.vigil import Vigil
-from rtloc.warmup import explaining_compilation, one_blas_thread, warm_up_samples
+from rtloc.tracking import TRACKERS
+from rtloc.tracking.track import Estimate
+from rtloc.warmup import WARM_UPS, explaining_compilation, one_blas_thread, warm_up_samples
 
 
 class Localizer:
@@ -30,33 +28,33 @@ class Localizer:
     Use each from one thread at a time.
     """
 
-    def __init__(self, settings: Settings | None = None, *, sample_rate_hz: int = 48000) -> None:
-        self._plan = plan = make_plan(settings or Settings(), sample_rate_hz)
+    def __init__(self, settings: Settings | None = None, *, sample_rate_hz: int | None = None) -> None:
+        self._plan = plan = make_plan(settings or Settings(), 48000 if sample_rate_hz is None else sample_rate_hz)
+        if sample_rate_hz is None and plan.array.sample_rate_hz != 48000:
+            warn_once(
+                f"taking the samples to be at 48000 Hz, but the array {plan.array.name} captures at "
+                f"{plan.array.sample_rate_hz} Hz: give sample_rate_hz"
+            )
         self.settings = plan.settings
         self.array_id = plan.settings.array_id or plan.array.name
         with one_blas_thread(), explaining_compilation():
             self._method = METHODS[plan.settings.method](plan)
             self._reset()
-            self._warm_up()
+            for cells in self._steps_of(warm_up_samples(plan)):
+                self._tracker.step(cells, self._seconds, 0.01)  # one iteration compiles as much as many
+            WARM_UPS[plan.preset.tracker](plan, cells)
             self._reset()
         self.effort = 1.0  # lower it toward 0 to save solver work, at the price of finding new sources later
 
-    def _warm_up(self) -> None:
-        """Run every kernel, whether or not these settings would find the bursts."""
-        self.effort = 0.01  # one iteration compiles as much as many
-        for cells in self._steps_of(warm_up_samples(self._plan)):
-            self._vigil.insist()
-            self._locate(cells)
-            if isinstance(self._tracker, Tracker) and self._tracker.idle:
-                self._tracker.suppose(self._plan.grid.places[0])
-
-    def _reset(self, forgetting: bool = True) -> None:
+    def _reset(self) -> None:
         plan, count = self._plan, len(self._plan.channels)
         self._stft = Stft(plan.bands, [channel - 1 for channel in plan.channels], plan.frames_per_step)
-        self._health = HealthMonitor(plan.aperture.positions_m, plan.bands, plan.masked, plan.step_s, not plan.paper)
-        self._analyser = CellAnalyser(plan.bands, plan.frames_per_step, count)
-        self._tracker = PeakLabeller(plan, forgetting) if plan.paper else Tracker(plan)
-        self._vigil = Vigil(plan)
+        self._health = HealthMonitor(
+            plan.aperture.positions_m, plan.bands, plan.masked, plan.step_s, plan.preset.repairs_microphones
+        )
+        self._analyser = CellAnalyser(plan.bands, plan.frames_per_step, count, plan.aperture.diameter_m)
+        self._tracker = TRACKERS[plan.preset.tracker](plan, self._method)
+        self._glitches = GlitchDetector(self._stft.hop, plan.frames_per_step, count)
         self._method.reset()
         self._use(self._health.working)
         self._position = self._steps = self._seq = 0
@@ -77,28 +75,22 @@ class Localizer:
             self._reset()
         results = []
         for cells in self._steps_of(samples):
-            self._locate(cells)
+            with one_blas_thread():
+                self._tracker.step(cells, self._seconds, self.effort)
             if self._steps % self._plan.steps_per_result == 0:
-                results.append(self._result(self._tracker.sightings()))
+                results.append(self._result(self._tracker.estimates()))
         return results
 
     def process_whole(self, blocks: Iterable[np.ndarray]) -> Result:
         """One result for all the audio in `blocks`, taken as a recording of its own; `maps` then shows all of it."""
-        self._reset(forgetting=False)
-        summary, whole = Summary(self._plan), self._method.make_window(None)
+        self._reset()
+        whole = self._method.make_window(None)
         with one_blas_thread():
             for cells in self._steps_to_the_end(blocks):
                 self._method.add(cells, cells.weights, whole)
-                if self._plan.paper:
-                    self._tracker.follow(cells, self._seconds)
-                else:
-                    self._locate(cells)
-                    summary.add(self._tracker.sightings())
+                self._tracker.gather(cells, self._seconds, self.effort)
             self._method.window, self._ended = whole, True
-            peaks = self._method.locate(math.inf)
-        if self._plan.paper:
-            self._tracker.consider(peaks)
-        return self._result(self._tracker.sightings() if self._plan.paper else summary.sightings())
+            return self._result(self._tracker.summarise(self._method.locate(math.inf)))
 
     def skip(self, frames: int) -> None:
         """Say that this many frames were lost: the STFT starts anew, and stream time moves on."""
@@ -167,6 +159,9 @@ class Localizer:
             )
         if samples.dtype.kind not in "fi":
             raise InputError(f"samples must be floats or signed integers, not {samples.dtype}")
+        if samples.dtype.kind == "i" and samples.dtype.itemsize == 8:  # as NumPy makes of a list
+            warn_once("int64 samples do not tell their full scale: taking that of int32; give int16, int32 or floats")
+            return samples * 2.0**-31
         if samples.dtype.kind == "i":
             samples = samples * np.float32(-1 / np.iinfo(samples.dtype).min)
         return samples
@@ -175,27 +170,18 @@ class Localizer:
         spectra = self._stft.transform()
         if self._health.check(self._stft.newest, spectra):
             self._use(self._health.working)
+        cells = self._analyser.analyse(spectra, self._health.gains)
+        cells.weights[self._glitches.broken_frames(self._stft.samples, self._health.gains)] = 0
         self._stft.advance()
         self._steps += 1
-        return self._analyser.analyse(spectra, self._health.gains)
+        return cells
 
     def _use(self, working: np.ndarray) -> None:
         with one_blas_thread():
             self._method.use(working)
             self._tracker.use(working)
 
-    def _locate(self, cells: Cells) -> None:
-        tracker, method = self._tracker, self._method
-        attention = tracker.follow(cells, self._seconds)
-        self._vigil.listen(cells, tracker.idle)
-        if not self._vigil.asleep:
-            unexplained = method.add(cells, attention, method.window)
-            if self._vigil.should_search(tracker.news_in(unexplained), self.effort):
-                with one_blas_thread():
-                    tracker.consider(method.locate(self.effort))
-        tracker.conclude()
-
-    def _result(self, sightings: list[Sighting]) -> Result:
+    def _result(self, estimates: list[Estimate]) -> Result:
         self._seq += 1
         return Result(
             array_id=self.array_id,
@@ -203,10 +189,10 @@ class Localizer:
             time_unix_s=self._seconds,
             stream_time_s=self._seconds,
             method=self.settings.method,
-            sources=tuple(map(self._source, sightings)),
+            sources=tuple(map(self._source, estimates)),
         )
 
-    def _source(self, seen: Sighting) -> Source:
+    def _source(self, seen: Estimate) -> Source:
         u, v, w, _ = seen.place.tolist()
         x, y, z = (a * u + b * v + c * w for a, b, c in self._plan.aperture.to_world.tolist())
         azimuth_deg = round(math.degrees(math.atan2(y, x)), 2)
@@ -217,6 +203,8 @@ class Localizer:
             elevation_deg=round(math.degrees(math.atan2(z, math.hypot(x, y))), 2) + 0.0,
             direction=(round(x, 6) + 0.0, round(y, 6) + 0.0, round(z, 6) + 0.0),
             confidence=round(float(seen.confidence), 3),
+            error_deg=round(self._plan.degrees_of(seen.error, seen.place), 2),
+            activity=round(float(seen.activity), 3),
             level_dbfs=_dbfs(seen.power),
             age_s=round(seen.age_s, 3),
             position_m=None if position is None else tuple((position.round(3) + 0.0).tolist()),

@@ -7,28 +7,29 @@ from functools import cached_property
 
 import msgspec
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtloc.arrays.aperture import Aperture
 from rtloc.arrays.geometry import Array
-from rtloc.arrays.grids import Grid, Rows, angle_grid, box_of, far_grid, near_grid
+from rtloc.arrays.grids import Grid, Rows, box_of, near_grid
 from rtloc.arrays.lattice import Lattice
 from rtloc.arrays.mounts import angles_of, to_world
 from rtloc.arrays.profiles import array_of
 from rtloc.dsp.bands import Bands
-from rtloc.dsp.simd import LANES
+from rtloc.dsp.simd import kernel
 from rtloc.errors import InputError
+from rtloc.presets import PRESETS, Preset
 from rtloc.settings import Settings
 from rtloc.tables import convert
 
-PAPER_FRAME_S = 1024 / 48000
 LONGEST_STEP_S = 0.1
-MOST_BANDS = 64
 REGION_SLACK = math.radians(4)  # a source may seem this far outside a region that it is in
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     settings: Settings
+    preset: Preset
     array: Array
     channels: tuple[int, ...]  # each microphone's input channel, counted from 1
     aperture: Aperture
@@ -47,10 +48,6 @@ class Plan:
         lattice, rows = self.aperture.lattice, self.grid.rows
         return (lattice, self.grid, rows) if lattice and rows else None
 
-    @property
-    def paper(self) -> bool:
-        return self.settings.preset == "paper"
-
     @cached_property
     def step_s(self) -> float:
         return self.frames_per_step * self.bands.hop_s
@@ -59,11 +56,17 @@ class Plan:
     def steps_per_window(self) -> int:
         return max(round(self.settings.window_s / self.step_s), 1)
 
-    def settle(self, places: np.ndarray) -> np.ndarray:
+    def settle(self, places: ArrayLike) -> np.ndarray:
         """The nearest possible places: unit directions, and no nearer than the array is wide."""
-        unit, most = self.aperture.unit, 1 / self.aperture.diameter_m
-        rows = places.reshape(-1, 4).tolist()  # so few that NumPy would take longer
-        return np.array([(*unit(x, y, z), min(max(near, 0.0), most)) for x, y, z, near in rows]).reshape(places.shape)
+        settled = np.array(places, float, order="C")
+        _settle(settled.reshape(-1, 4), self.aperture.dimensions, 1 / self.aperture.diameter_m)
+        return settled
+
+    def degrees_of(self, error: float, place: np.ndarray) -> float:
+        """The angle that an error in direction cosines spans there: more toward the rim of a flat array or a line."""
+        off_axis = math.hypot(*place.tolist()[: self.aperture.dimensions]) if self.aperture.dimensions < 3 else 0.0
+        ends = (math.asin(min(max(off_axis + side, -1), 1)) for side in (-error, error))
+        return math.degrees(max(abs(end - math.asin(min(off_axis, 1))) for end in ends))
 
     def position_of(self, place: np.ndarray) -> np.ndarray | None:
         """Where a place lies in the region; or None if there is none, or the place is clearly outside it."""
@@ -87,6 +90,19 @@ class Plan:
         return any(sector.holds(float(azimuth), float(elevation)) for sector in self.settings.exclude)
 
 
+@kernel
+def _settle(places: np.ndarray, dimensions: int, most_nearness: float) -> None:
+    """`Aperture.unit`, for many."""
+    for n in range(len(places)):
+        x, y, z = places[n, 0], places[n, 1] * (dimensions > 1), places[n, 2] * (dimensions > 2)
+        length = math.sqrt(x * x + y * y + z * z)
+        if dimensions < 3 and length < 1:
+            z, length = math.sqrt(1 - length * length), 1.0
+        for axis, value in enumerate((x, y, z)):
+            places[n, axis] = value / max(length, 1e-12)
+        places[n, 3] = min(max(places[n, 3], 0.0), most_nearness)
+
+
 def make_plan(settings: Settings, sample_rate_hz: int) -> Plan:
     if not 8000 <= sample_rate_hz <= 192000:
         raise InputError(f"the sample rate is {sample_rate_hz} Hz; 8000 to 192000 Hz are supported")
@@ -99,16 +115,15 @@ def make_plan(settings: Settings, sample_rate_hz: int) -> Plan:
         raise InputError("masked_channels leaves fewer than two microphones")
     turns = (settings.yaw_deg, settings.pitch_deg, settings.roll_deg)
     aperture = Aperture(array.positions_m, to_world(settings.mount or array.mount, *turns, settings.mirrored))
-    bands = _bands(settings, int(sample_rate_hz), aperture)
+    preset = PRESETS[settings.preset]
+    bands = preset.bands(settings, int(sample_rate_hz), aperture)
     if settings.region:
         grid = near_grid(aperture, bands.shortest_wavelength_m, settings.region)
-    elif settings.preset == "paper":
-        grid = angle_grid(aperture, 2, 2)
     else:
-        grid = far_grid(aperture, bands.shortest_wavelength_m)
+        grid = preset.far_grid(aperture, bands.shortest_wavelength_m)
     steps = int(np.ceil(1 / settings.results_per_s / LONGEST_STEP_S - 1e-9))
     frames = max(int(1 / settings.results_per_s / steps / bands.hop_s + 1e-9), 1)
-    return Plan(settings, array, channels, aperture, bands, grid, frames, steps)
+    return Plan(settings, preset, array, channels, aperture, bands, grid, frames, steps)
 
 
 def _checked(settings: Settings) -> Settings:
@@ -130,16 +145,3 @@ def _plain(value: object) -> object:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     raise InputError(f"a setting cannot be a {type(value).__name__}")
-
-
-def _bands(settings: Settings, sample_rate_hz: int, aperture: Aperture) -> Bands:
-    speed, (low, high) = settings.speed_of_sound_m_s, settings.band_hz
-    if settings.preset == "paper":
-        return Bands.covering(settings.band_hz, sample_rate_hz, PAPER_FRAME_S, 10**6, speed)
-    crossing_s = aperture.diameter_m / speed
-    # A short frame parts more of an onset from its first reflections, but a sound must cross the array well within it.
-    frame_s = PAPER_FRAME_S / 2 if crossing_s < PAPER_FRAME_S / 16 else PAPER_FRAME_S
-    # Across one band, the phase on the longest baseline may turn by a quarter of a cycle.
-    needed = 4 * crossing_s * (min(high, sample_rate_hz / 2) - low)
-    most = int(np.clip(np.ceil(needed / LANES) * LANES, 2 * LANES, MOST_BANDS))
-    return Bands.covering(settings.band_hz, sample_rate_hz, frame_s, most, speed)

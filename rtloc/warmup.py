@@ -1,7 +1,8 @@
 """Make the numerical libraries ready for real time: kernels compiled, and no threads of their own."""
 
 import logging
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
@@ -9,7 +10,15 @@ import numpy as np
 from numba.core import event
 from threadpoolctl import LibController, ThreadpoolController
 
+from rtloc.dsp.cells import Cells
 from rtloc.plan import Plan
+from rtloc.tracking.echoes import find_echoes
+from rtloc.tracking.fitting import Measurement
+from rtloc.tracking.following import follow
+from rtloc.tracking.initiation import new_track
+from rtloc.tracking.interference import find_interference
+from rtloc.tracking.levels import update_levels
+from rtloc.tracking.scene import Scene
 
 
 @contextmanager
@@ -31,16 +40,30 @@ def _blas() -> list[LibController]:
 
 
 def warm_up_samples(plan: Plan) -> np.ndarray:
-    """A few short bursts from one place, which take a localizer through every kernel."""
-    bands = plan.bands
-    hop, steps = bands.frame // 2, max(round(0.15 / plan.step_s), 2)
-    frames = steps * plan.frames_per_step * hop
-    burst = np.random.default_rng(0).standard_normal(frames) * (np.arange(frames) // (3 * hop) % 4 == 1)
-    lead_s = plan.aperture.lead_m(plan.grid.places[len(plan.grid.places) // 3]) / bands.speed_of_sound_m_s
-    samples = np.zeros((frames, max(plan.channels)), np.float32)
-    for channel, lead in zip(plan.channels, lead_s * bands.sample_rate_hz, strict=True):
-        samples[:, channel - 1] = np.interp(np.arange(frames) + lead, np.arange(frames), burst)
-    return samples
+    """Two steps of noise, which take a localizer through the kernels of its analysis and its method."""
+    frames = plan.frames_per_step * plan.bands.frame
+    return np.random.default_rng(0).standard_normal((frames, max(plan.channels)), np.float32)
+
+
+def warm_up_tracking(plan: Plan, cells: Cells) -> None:
+    """No sound is sure to become two tracks under all settings, so they are put into a scene as they are."""
+    scene, ahead = Scene(plan), plan.settle([0, 0, 1, 0])
+    scene.seen.add(cells)
+    for _ in range(2):
+        scene.tracks.append(
+            new_track(scene, np.tile(ahead, (scene.seen.segments, 1)), np.zeros((3, scene.seen.frames)), 0, 0)
+        )
+    update_levels(scene, follow(scene, scene.tracks, scene.seen.segments - 1))
+    child, parent = scene.tracks
+    child.motion.update(Measurement(ahead, 1.0, 1.0), 1.0)
+    child.support, parent.directness = math.inf, 1e9
+    find_echoes(scene, scene.weigh(scene.paths()), None, 0.0)
+    child.path[:] = ahead
+    find_interference(scene, scene.weigh(scene.paths()), 0)
+    scene.last_sound_of(child), scene.support_of(child.gains[0])
+
+
+WARM_UPS: dict[str, Callable[[Plan, Cells], None]] = {"likelihood": warm_up_tracking, "peaks": lambda *_: None}
 
 
 @contextmanager

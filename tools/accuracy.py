@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -13,20 +14,18 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from rtloc import Localizer, Region, Settings
-from rtloc.arrays.grids import angle_grid
 from rtloc.dsp.bands import Bands
-from rtloc.dsp.dictionaries.coarse import CoarseMapDictionary
 from rtloc.methods.base import Method
 from rtloc.methods.srp_sbl import SrpSbl
-from rtloc.plan import PAPER_FRAME_S
+from rtloc.presets import PAPER_FRAME_S, PRESETS
 from rtloc.simulation import Emitter
-from rtloc.tracking.labels import PeakLabeller
+from rtloc.tracking.scene import Scene
 from tools.scenes import FAMILIES, RATE_HZ, Stage, Take, make_take, speech_clips
-from tools.scoring import Score, score_of
+from tools.scoring import HIT_DEG, Score, score_of
 from tools.tables import heading, row
 
-_ABLATED_FAMILIES = ("single", "close10", "noisy", "faulty", "turns", "waved", "claps", "fans", "alarm")
-_covering, _add, _solve = Bands.covering, Method.add, SrpSbl.solve
+_ABLATED_FAMILIES = ("close10", "noisy", "faulty", "table", "low", "swift", "beeps", "siren", "alarm", "fan", "fans")
+_covering, _solve = Bands.covering, SrpSbl.solve
 
 
 def _cold_solve(self: SrpSbl, *arguments: Any) -> Any:
@@ -34,42 +33,35 @@ def _cold_solve(self: SrpSbl, *arguments: Any) -> Any:
     return _solve(self, *arguments)
 
 
-def _coarse_maps(self: SrpSbl) -> CoarseMapDictionary:
-    coarse = angle_grid(self.plan.aperture, 10, 15)
-    return CoarseMapDictionary(self.plan.bands, self.plan.aperture, coarse, Method.make_dictionary(self))
+def _preset(**changes: Any) -> AbstractContextManager[Any]:
+    return patch.dict(PRESETS, default=replace(PRESETS["default"], **changes))
 
 
-def _weigh_alike(snapshots: np.ndarray, trust: np.ndarray, alike: bool, out: np.ndarray) -> float:
-    out[:] = 1
-    return out.size
+def _tracking(name: str, value: Any) -> Callable[[], AbstractContextManager[Any]]:
+    return lambda: patch(f"rtloc.tracking.{name}", value)
 
 
 # Each takes one departure from the paper back out.
 _WITHOUT: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "nothing": nullcontext,
-    "evidence and tracks": lambda: patch("rtloc.localizer.Tracker", PeakLabeller),
-    "weighted cells in the solver": lambda: patch("rtloc.methods.base._weigh", _weigh_alike),
+    "the tracker": lambda: _preset(tracker="peaks"),
+    "weighted cells in the solver": lambda: _preset(weighs_cells=False),
     "short frames": lambda: patch.object(
         Bands, "covering", lambda band, rate, _, most, speed: _covering(band, rate, PAPER_FRAME_S, most, speed)
     ),
-    "pooled bins": lambda: patch.object(
-        Bands, "covering", lambda band, rate, frame_s, _, speed: _covering(band, rate, frame_s, 1000, speed)
-    ),
-    "baselines in place of coarse maps": lambda: patch.object(SrpSbl, "make_dictionary", _coarse_maps),
+    "baselines in place of coarse maps": lambda: _preset(coarse_grid=PRESETS["paper"].coarse_grid),
     "warm start": lambda: patch.object(SrpSbl, "solve", _cold_solve),
-    "pauses of the solver": lambda: _both(
-        patch("rtloc.tracking.vigil.LATEST_S", 0.0), patch("rtloc.tracking.vigil.WHEN_QUIET_S", 0.0)
-    ),
-    "discount on explained cells": lambda: patch("rtloc.tracking.tracker.EXPLAINED_DISCOUNT", 0.0),
-    "tests for reflections": lambda: _both(
-        patch("rtloc.tracking.evidence.ECHO_SHARE", 0.0),
-        patch("rtloc.tracking.births.SCATTER_SHARE", 0.0),
-        patch("rtloc.tracking.births.ECHO_COHERENCE", 2.0),
-    ),
-    "joint fits": lambda: patch("rtloc.tracking.steady.FIRST_FLATNESS", 2.0),
-    "pursuit": lambda: patch("rtloc.tracking.tracker.FARTHEST_MOVE", 0.0),
-    "held tones": lambda: patch("rtloc.tracking.tones.ONSET_RISE", 1e12),
-    "microphone checks": lambda: patch("rtloc.dsp.health._diagnose", lambda *_: False),
+    "pauses of the solver": lambda: _both(_tracking("search.LATEST_S", 0.0)(), _tracking("search.WHEN_IDLE_S", 0.01)()),
+    "microphone checks": lambda: _preset(repairs_microphones=False),
+    "the peak of the unexplained sound": lambda: patch.object(Method, "loudest_unexplained", lambda self: []),
+    "the discount of repeated cells": _tracking("observations.REPEATED", 0.0),
+    "the discount for echoes": _tracking("likelihood.ECHO", 0.0),
+    "tests for echoes": _tracking("echoes.ECHO_RATIO", 1e3),
+    "moves": _tracking("initiation.move", lambda *_: False),
+    "splits": _tracking("tracker.split", lambda *_: False),
+    "merges": _tracking("tracker.merge", lambda _: None),
+    "overlap of steady sounds": lambda: patch.object(Scene, "is_steady", lambda *_: False),
+    "held tones": _tracking("tones.TONAL", 2.0),
 }
 
 
@@ -85,19 +77,21 @@ def scored(takes: list[Take], settings: Settings | None = None) -> Score:
 
 
 def show_families(takes_of: Callable[[str], list[Take]], families: list[str]) -> None:
-    heading("Scene", "F1", "Precision", "Recall", "Error (degrees)", "Ids per source")
-    reports: list[tuple[float, bool]] = []
+    heading("Scene", "F1", "Precision", "Recall", "Error (degrees)", "Stated error", "Covered", "Ids per source")
+    claims: list[tuple[float, float, float]] = []
     delays_s: list[float] = []
     for family in families:
         score = scored(takes_of(family))
-        reports, delays_s = reports + score.reports, delays_s + score.delays_s
+        claims, delays_s = claims + score.claims, delays_s + score.delays_s
         error, ids = (f"{np.mean(values or [np.nan]):.1f}" for values in (score.errors_deg, score.ids))
-        row(f"`{family}`: {FAMILIES[family][0]}", score.f1, score.precision, score.recall, error, ids)
+        _, stated, true = np.reshape(score.claims, (-1, 3)).T
+        honesty = f"{np.median(stated):.1f}", f"{np.mean(true <= stated):.0%}"
+        row(f"`{family}`: {FAMILIES[family][0]}", score.f1, score.precision, score.recall, error, *honesty, ids)
     click.echo(f"\nA new source shows after {np.median(delays_s):.1f} s (median, in steps of 0.1 s).")
-    heading("Confidence", "Reports", "Within 5 degrees of a true source")
-    for low, high in [(0, 0.5), (0.5, 0.7), (0.7, 0.9), (0.9, 0.97), (0.97, 1.01)]:
-        hits = [float(hit) for confidence, hit in reports if low <= confidence < high]
-        row(f"{low:g} to {min(high, 1):g}", len(hits), f"{np.mean(hits or [np.nan]):.0%}")
+    heading("Confidence", "Reports", "Right")
+    for low, high in [(0, 0.85), (0.85, 0.92), (0.92, 0.97), (0.97, 1.01)]:
+        right = [float(true <= max(stated, HIT_DEG)) for sure, stated, true in claims if low <= sure < high]
+        row(f"{low:g} to {min(high, 1):g}", len(right), f"{np.mean(right or [np.nan]):.0%}")
 
 
 def show_sensitivity(takes: list[Take]) -> None:

@@ -37,6 +37,7 @@ from rtloc.methods.base import Method
 from rtloc.plan import make_plan
 from rtloc.settings import MethodName
 from rtloc.simulation import Emitter, Scene, microphones_of, sounds
+from rtloc.tracking import tracker
 from rtloc.tracking.tracker import Tracker
 from tests import literal
 from tools import benchmark_odas
@@ -47,14 +48,15 @@ from tools.tables import heading, row
 
 _LONG_S, _ROUNDS = 60, 3
 Run = Callable[[np.ndarray], tuple[float, float]]  # from samples to CPU seconds and peak MB
-_STAGES: dict[str, list[tuple[type, str]]] = {
+_STAGES: dict[str, list[tuple[object, str]]] = {
     "STFT": [(Stft, "feed"), (Stft, "transform")],
     "Microphone checks": [(HealthMonitor, "check")],
     "PHAT and cell weights": [(CellAnalyser, "analyse")],
     "SRP frames into the window": [(Method, "add")],
     "Solver and peaks": [(Method, "locate")],
-    "Testing peaks for new sources": [(Tracker, "consider")],
-    "Following known sources": [(Tracker, "follow"), (Tracker, "conclude")],
+    "Following known sources": [(Tracker, "_observe"), (Tracker, "_predict_and_update")],
+    "Births, moves and splits": [(tracker, "initiate"), (tracker, "split"), (Tracker, "_delete_and_merge")],
+    "Tests for echoes and interference": [(Tracker, "_classify")],
 }
 
 

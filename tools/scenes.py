@@ -132,6 +132,34 @@ def _wide(stage: Stage) -> Scene:
     return stage.scene(talkers, 0.5)
 
 
+def _swift(stage: Stage) -> Scene:
+    turn = np.interp(
+        np.linspace(0, 1, 201), [0.2, 0.2 + 0.7 / stage.seconds, 0.62, 0.62 + 0.7 / stage.seconds], [0, 1, 1, 0]
+    )
+    return stage.scene([Emitter(stage.voice(), 35 - 60 * turn, stage.between(-10, 10), 1.8)], 0.4)
+
+
+def _low(stage: Stage) -> Scene:
+    scene = stage.scene(stage.row(2, 20, (3, 4.2)), 0.9)
+    return replace(scene, room=Room((stage.between(6.5, 8), 7.5, 2.6), 0.9), array_at_m=(1.5, 3.6, 1.2))
+
+
+def _tone(hertz: np.ndarray) -> np.ndarray:
+    ramp = np.minimum(np.arange(len(hertz)) / (0.005 * RATE_HZ), 1)
+    return 2**0.5 * np.sin(2 * np.pi * np.cumsum(hertz) / RATE_HZ) * ramp * ramp[::-1]
+
+
+def _beeps(stage: Stage) -> Scene:
+    starts_s = np.arange(0.5, stage.seconds - 0.6, 2)
+    beeps = [_tone(np.full(RATE_HZ // 2, 700 * 5 ** stage.between(0, 1))) for _ in starts_s]
+    return stage.scene(list(map(stage.anywhere, beeps, starts_s)), 0.3)
+
+
+def _siren(stage: Stage) -> Scene:
+    turns = np.arange(round((stage.seconds - 0.5) * RATE_HZ)) / RATE_HZ / stage.between(1, 4)
+    return stage.scene([stage.anywhere(_tone(stage.between(1000, 1500) + 400 * np.sin(2 * np.pi * turns)), 0.5)], 0.4)
+
+
 # What each is, for people; and how it is made.
 FAMILIES: dict[str, tuple[str, Callable[[Stage], Scene]]] = {
     "single": ("one talker, T60 0.7 s", lambda s: s.scene([s.anywhere(s.voice())], 0.7)),
@@ -154,6 +182,10 @@ FAMILIES: dict[str, tuple[str, Callable[[Stage], Scene]]] = {
     "alarm": ("a beeper", lambda s: s.scene([s.anywhere(sounds.alarm(s.seconds - 0.3, s.seed()), 0.3)], 0.4, 15)),
     "fan": ("a talker and a steady noise", _fan),
     "fans": ("two steady noises 15 degrees apart", _fans),
+    "swift": ("a talker swings 60 degrees in 0.7 s, stops, and swings back", _swift),
+    "low": ("two talkers at 3 to 4 m under a low ceiling, T60 0.9 s", _low),
+    "beeps": ("pure beeps of 0.7 to 3.5 kHz from anywhere", _beeps),
+    "siren": ("a tone that sweeps about 1.2 kHz", _siren),
     "empty": ("room noise and mains hum", lambda s: s.scene([], 0.5)),
 }
 

@@ -26,6 +26,7 @@ class Score:
     due: int = 0
     found: int = 0  # of those due
     reports: list[tuple[float, bool]] = field(default_factory=list)  # each one's confidence, and whether it hit
+    claims: list[tuple[float, float, float]] = field(default_factory=list)  # its confidence, error_deg and true error
     errors_deg: list[float] = field(default_factory=list)
     ids: list[int] = field(default_factory=list)  # for each true source that was hit, under how many ids
     delays_s: list[float] = field(default_factory=list)  # from a source's first sound to its first hit
@@ -60,6 +61,8 @@ class Score:
             pairs = zip(*linear_sum_assignment(np.where(apart <= HIT_DEG, apart, 1e3)), strict=True)
             hits = {mine: theirs for mine, theirs in pairs if apart[mine, theirs] <= HIT_DEG}
             self.reports += [(source.confidence, mine in hits) for mine, source in enumerate(reported)]
+            nearest = apart.min(1, initial=180).tolist()
+            self.claims += [(s.confidence, s.error_deg or 0.0, off) for s, off in zip(reported, nearest, strict=True)]
             for mine, theirs in hits.items():
                 number = allowed[theirs].source
                 if number not in ids:

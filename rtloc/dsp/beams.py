@@ -1,9 +1,8 @@
 """Beams toward a few places, cell by cell, against a field of diffuse noise and reverberation.
 
 Spectra and steering vectors are both whitened for that field and scaled to length 1. In a cell that holds only
-the field, a beam's squared output c then follows Beta(1, M - 1) for M microphones, whatever the level, frequency
-and direction. So (1 - c)^(M - 1) is the chance that the field alone matches the place so well, and its
-reciprocal is what this module calls the cell's *odds* for the place.
+the field, a beam's squared output then follows Beta(1, M - 1) for M microphones, whatever the level, frequency
+and direction.
 """
 
 import math
@@ -14,13 +13,10 @@ import numpy as np
 from rtloc.arrays.aperture import Aperture
 from rtloc.dsp.bands import Bands
 from rtloc.dsp.matrices import padded
-from rtloc.dsp.simd import FAINTEST, LANES, fill, kernel, load, sqrt, store, total, zeros
+from rtloc.dsp.simd import FAINTEST, LANES, empty, fill, kernel, load, sqrt, store, total
 
 # Whitening assumes this much noise of each capsule's own, against the field. Less would trust their match too far.
 CAPSULE_NOISE = 0.15
-LEAST_CAPSULE_NOISE = 0.03  # what there may really be
-BEST_MATCH = 0.97  # no real wavefront fits the model better
-MOST_DEGREES_OF_FREEDOM = 15  # beyond these, odds would overflow, and reverberation is far from white anyway
 
 
 @dataclass(slots=True)
@@ -31,74 +27,49 @@ class Steering:
 
 
 class Beamformer:
-    def __init__(self, aperture: Aperture, bands: Bands) -> None:
-        self._aperture, self._bands = aperture, bands
+    """Whitened vectors are in the eigenbasis of the field's coherence matrix, sinc(k distance)."""
+
+    def __init__(self, aperture: Aperture, bands: Bands, working: np.ndarray) -> None:
+        self._positions, self._bands = aperture.positions_m, bands
         self._wavenumbers = bands.pack(bands.bin_wavenumbers)
         self._first, self._spacing = bands.bin_wavenumbers[0], bands.bin_wavenumbers[1] - bands.bin_wavenumbers[0]
-        self._residual = zeros(len(self._wavenumbers), len(aperture.positions_m), 2)
-        self._along = zeros(len(self._wavenumbers))
-
-    def use(self, working: np.ndarray) -> None:
-        """Call this first."""
         index = np.flatnonzero(working) if working.any() else np.arange(1)
-        positions, wavenumbers = self._aperture.positions_m[index], self._bands.bin_wavenumbers[:, None, None]
+        positions, wavenumbers = aperture.positions_m[index], bands.bin_wavenumbers[:, None, None]
         field = np.sinc(wavenumbers * np.linalg.norm(positions[:, None] - positions, axis=2) / np.pi)
         values, vectors = np.linalg.eigh(field)
-        loaded = values + CAPSULE_NOISE
+        scaled = vectors / np.sqrt(values + CAPSULE_NOISE)[:, None]
         whitening = np.zeros((len(field), padded(len(working)), len(working)))
-        whitening[:, index[:, None], index] = vectors / np.sqrt(loaded)[:, None] @ vectors.transpose(0, 2, 1)
-        self._whitening = self._bands.pack(whitening)
-        self.freedom = min(max(len(index) - 1, 1), MOST_DEGREES_OF_FREEDOM)
-        # With quiet capsules the low frequencies stay partly coherent, so a beam along some axis matches them better.
-        left = (values + LEAST_CAPSULE_NOISE) / loaded
-        waves = abs(np.exp(1j * wavenumbers * positions.T) @ vectors) ** 2 / loaded[:, None]
-        mean_match = ((waves * left[:, None]).sum(2) / waves.sum(2)).max(1) / left.sum(1)
-        self._true_freedom = np.minimum(1 / mean_match - 1, self.freedom)
+        whitening[:, : len(index), index] = scaled.transpose(0, 2, 1)
+        self._whitening = bands.pack(whitening)
+        self.microphones = len(index)
+        self.eigenvalues = np.maximum(values, 0)  # (bins in order, working microphones)
         # Whitening narrows a beam at low frequencies. This is by how much, for a tilt of a wave from straight ahead.
-        ahead, tilts = (
-            vectors.sum(1) / np.sqrt(loaded),
-            (positions - positions.mean(0)).T @ vectors / np.sqrt(loaded)[:, None],
-        )
+        ahead, tilts = scaled.sum(1), (positions - positions.mean(0)).T @ scaled
         narrowing = (tilts**2).sum((1, 2)) / (ahead**2).sum(1) / (positions.var(0).sum() + 1e-12)
-        self._narrowing = self._bands.pack(np.maximum(narrowing, 1))
-
-    def chance_of(self, rival_odds: float) -> np.ndarray:
-        """For each bin in order, the mean of odds / (odds + rival_odds) in cells that hold only the field."""
-        edges = np.linspace(0, 1, 201)
-        odds = (1 - BEST_MATCH * (edges[1:] + edges[:-1]) / 2) ** -self.freedom
-        return -np.diff((1 - edges) ** np.maximum(self._true_freedom, 1e-3)[:, None]) @ (odds / (odds + rival_odds))
+        self.narrowing = bands.pack(np.maximum(narrowing, 1))
 
     def whiten(self, vectors: np.ndarray, out: np.ndarray, power: np.ndarray) -> None:
         """Whiten (rows, blocks, microphones, 2, LANES) into `out`. `power` gets the squared lengths, divided out."""
         _whiten(self._whitening, vectors, out, power)
 
     def steer(self, places: np.ndarray) -> Steering:
-        shape = (len(places), *self._residual.shape)
-        plain, white = np.empty(shape, np.float32), np.empty(shape, np.float32)
-        power = np.empty((len(places), *self._along.shape), np.float32)
-        _waves(places, self._aperture.positions_m, self._first, self._spacing, self._bands.pool, plain)
+        shape = (len(places), len(self._wavenumbers), len(self._positions), 2)
+        plain, white, power = empty(*shape), empty(*shape), empty(*shape[:2])
+        _waves(places, self._positions, self._first, self._spacing, self._bands.pool, plain)
         _whiten(self._whitening, plain, white, power)
         return Steering(plain, white, power)
 
-    def listen(self, steering: Steering, white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For whitened cells: outputs (places, frames, blocks, 2, LANES) and odds (places, frames, blocks, LANES)."""
-        shape = (len(steering.white), *white.shape[:2])
-        outputs, odds = np.empty((*shape, 2, LANES), np.float32), np.empty((*shape, LANES), np.float32)
-        _listen(steering.white, white, self.freedom, outputs, odds)
-        return outputs, odds
+    def listen(self, steering: Steering, white: np.ndarray) -> np.ndarray:
+        """The beams' outputs for whitened cells: (places, frames, blocks, 2, LANES)."""
+        outputs = empty(len(steering.white), *white.shape[:2], 2)
+        _listen(steering.white, white, outputs)
+        return outputs
 
-    def slopes(
-        self, steering: Steering, n: int, white: np.ndarray, outputs: np.ndarray, weights: np.ndarray
-    ) -> tuple[np.ndarray, float, float]:
-        """The slope of the n-th place's weighted log-odds along each microphone's lead, and their curvature.
-
-        There are two curvatures: the true one, and the one without whitening's help, which capsules may not live up to.
-        """
-        residual, along, slopes = self._residual, self._along, np.zeros(self._residual.shape[1])
-        _residual(steering.white[n], white, outputs[n], weights, residual, along)
-        _slopes(steering.plain[n], steering.power[n], self._whitening, self._wavenumbers, residual, slopes)
-        narrowed, plain = _curvatures(along, self._wavenumbers, self._narrowing)
-        return slopes, narrowed, plain
+    def slopes(self, steering: Steering, residuals: np.ndarray) -> np.ndarray:
+        """The slope of Re(a^H residual) along each microphone's lead, for each place: (places, microphones)."""
+        slopes = np.zeros((len(residuals), len(self._positions)))
+        _slopes(steering.plain, steering.power, self._whitening, self._wavenumbers, residuals, slopes)
+        return slopes
 
 
 @kernel
@@ -152,8 +123,8 @@ def _whiten(whitening: np.ndarray, vectors: np.ndarray, out: np.ndarray, power: 
 
 
 @kernel
-def _listen(steering: np.ndarray, cells: np.ndarray, freedom: int, outputs: np.ndarray, odds: np.ndarray) -> None:
-    """s = a^H x, and (1 - BEST_MATCH |s|^2)^-freedom. Two frames at a time share the loads of a."""
+def _listen(steering: np.ndarray, cells: np.ndarray, outputs: np.ndarray) -> None:
+    """s = a^H z. Two frames at a time share the loads of a."""
     for t in range(0, cells.shape[0], 2):
         u = min(t + 1, cells.shape[0] - 1)
         for b in range(cells.shape[1]):
@@ -171,46 +142,6 @@ def _listen(steering: np.ndarray, cells: np.ndarray, freedom: int, outputs: np.n
                 store(outputs, (p, t, b, 1), re_im - im_re)
                 store(outputs, (p, u, b, 0), re_re2 + im_im2)
                 store(outputs, (p, u, b, 1), re_im2 - im_re2)
-    for p in range(steering.shape[0]):
-        for t in range(cells.shape[0]):
-            for b in range(cells.shape[1]):
-                re, im = load(outputs, (p, t, b, 0)), load(outputs, (p, t, b, 1))
-                base, power = 1.0 / (1.0 - BEST_MATCH * (re * re + im * im)), fill(1)
-                for bit in range(4):  # enough for MOST_DEGREES_OF_FREEDOM
-                    if freedom >> bit & 1:
-                        power *= base
-                    base *= base
-                store(odds, (p, t, b), power)
-
-
-@kernel
-def _residual(
-    steering: np.ndarray,
-    cells: np.ndarray,
-    outputs: np.ndarray,
-    weights: np.ndarray,
-    out: np.ndarray,
-    along: np.ndarray,
-) -> None:
-    """out = sum_t w (x - a s) conj(s) and along = sum_t w |s|^2, with w = weight / (1 - BEST_MATCH |s|^2)."""
-    for b in range(cells.shape[1]):
-        summed = fill(0)
-        for m in range(cells.shape[2]):
-            for part in range(2):
-                store(out, (b, m, part), summed)
-        for t in range(cells.shape[0]):
-            s_re, s_im = load(outputs, (t, b, 0)), load(outputs, (t, b, 1))
-            match = s_re * s_re + s_im * s_im
-            weight = load(weights, (t, b)) / (1.0 - BEST_MATCH * match)
-            s_re, s_im, summed = s_re * weight, s_im * weight, summed + match * weight
-            for m in range(cells.shape[2]):
-                x_re, x_im = load(cells, (t, b, m, 0)), load(cells, (t, b, m, 1))
-                store(out, (b, m, 0), load(out, (b, m, 0)) + x_re * s_re + x_im * s_im)
-                store(out, (b, m, 1), load(out, (b, m, 1)) + x_im * s_re - x_re * s_im)
-        store(along, (b,), summed)
-        for m in range(cells.shape[2]):
-            for part in range(2):
-                store(out, (b, m, part), load(out, (b, m, part)) - summed * load(steering, (b, m, part)))
 
 
 @kernel
@@ -219,24 +150,18 @@ def _slopes(
     power: np.ndarray,
     whitening: np.ndarray,
     wavenumbers: np.ndarray,
-    residual: np.ndarray,
+    residuals: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Add sum_k k Im(conj(a_m) (W residual)_m) / |W a| for each microphone m."""
-    for b in range(plain.shape[0]):
-        scale = load(wavenumbers, (b,)) / sqrt(load(power, (b,)))
-        for m in range(plain.shape[1]):
-            re = im = fill(0)
-            for n in range(plain.shape[1]):
-                factor = load(whitening, (b, m, n))
-                re, im = re + factor * load(residual, (b, n, 0)), im + factor * load(residual, (b, n, 1))
-            out[m] += total((load(plain, (b, m, 0)) * im - load(plain, (b, m, 1)) * re) * scale)
-
-
-@kernel
-def _curvatures(along: np.ndarray, wavenumbers: np.ndarray, narrowing: np.ndarray) -> tuple[float, float]:
-    narrowed = plain = fill(0)
-    for b in range(len(along)):
-        curvature = load(along, (b,)) * load(wavenumbers, (b,)) * load(wavenumbers, (b,))
-        narrowed, plain = narrowed + curvature * load(narrowing, (b,)), plain + curvature
-    return total(narrowed), total(plain)
+    """sum_k k Im(conj(a_m) (W^T residual)_m) / |W a| for each microphone m."""
+    for p in range(len(residuals)):
+        for m in range(plain.shape[2]):
+            summed = fill(0)
+            for b in range(plain.shape[1]):
+                re = im = fill(0)
+                for n in range(plain.shape[2]):
+                    factor = load(whitening, (b, n, m))
+                    re, im = re + factor * load(residuals, (p, b, n, 0)), im + factor * load(residuals, (p, b, n, 1))
+                scale = load(wavenumbers, (b,)) / sqrt(load(power, (p, b)))
+                summed += (load(plain, (p, b, m, 0)) * im - load(plain, (p, b, m, 1)) * re) * scale
+            out[p, m] = total(summed)

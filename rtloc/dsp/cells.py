@@ -1,18 +1,37 @@
 """Time-frequency cells: each one's phases, and how far to trust that it holds direct sound."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from rtloc.dsp.bands import Bands
-from rtloc.dsp.simd import FAINTEST, LANES, exceeds, fill, kernel, load, maximum, minimum, sqrt, store, zeros
+from rtloc.dsp.simd import (
+    FAINTEST,
+    LANES,
+    exceeds,
+    fill,
+    inlined,
+    kernel,
+    load,
+    log2,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+    zeros,
+)
 
 # Power that lingers no longer than in a room with this reverberation time may be an echo.
-REVERBERATION_S = 0.5
-# The weight of a sound that neither rises nor fades, where a sharp onset has 1.
-STEADY_WEIGHT = 0.04
+REVERBERATION_S = 0.7
+STEADY_WEIGHT = 0.03  # of a sound that neither rises nor fades, where a rise of 10 dB has 1
+MOST_RISE = 1000.0  # beyond 30 dB a cell is no cleaner
 PEAK_S = 3.0  # a bin's recent peak is forgotten by 60 dB in this time, more slowly than any room forgets it
 DEEP_IN_A_TAIL = 1 / 6  # under this share of that peak, a rise is ever more likely to be the flutter of a tail
+FLOOR_RISE_DB_PER_S, FLOOR_S = 8.0, 0.05  # the noise floor is the least power, averaged over this time, of late
+FLUTTER = 3.5  # how far noise rises above that floor where all microphones hear the same
 DYNAMIC_RANGE = 1e-7  # so far under a frame's loudest bin, a cell may be its distortion
 
 
@@ -22,33 +41,48 @@ class Cells:
     phases: np.ndarray  # the same with magnitude 1: PHAT. Both are zero for a masked microphone.
     power: np.ndarray  # (frames, blocks, LANES), of all microphones together
     weights: np.ndarray  # (frames, blocks, LANES)
+    gains: np.ndarray  # (microphones,): what evened them out
 
 
 class CellAnalyser:
-    def __init__(self, bands: Bands, frames: int, microphones: int) -> None:
-        blocks = len(bands.bin_index)
-        self._decays = (1e-6 ** (bands.hop_s / np.array([REVERBERATION_S, PEAK_S]))).astype(np.float32)
+    def __init__(self, bands: Bands, frames: int, microphones: int, diameter_m: float) -> None:
+        self._bands, blocks = bands, len(bands.bin_index)
+        db_per_s = np.array([-60 / REVERBERATION_S, -60 / PEAK_S, FLOOR_RISE_DB_PER_S, -10 / np.log(10) / FLOOR_S])
+        self._decays = (10 ** (db_per_s * bands.hop_s / 10)).astype(np.float32)
+        # Until the array spans a wavelength, noise looks more and more like a wave from anywhere.
+        longest_m = max(diameter_m, 2 * bands.shortest_wavelength_m)
+        resolving = bands.pack(np.minimum(bands.bin_wavenumbers * longest_m / (2 * np.pi), 1) ** 2)
+        self._at_floor = np.stack([resolving, 1 + FLUTTER * (1 - resolving), np.full_like(resolving, STEADY_WEIGHT)])
         # The most power that a Hann window leaks from each bin into each other, with 10 dB to spare.
         apart = abs(bands.bin_index.reshape(-1, 1, 1) - bands.bin_index).astype(float)
         side_lobes = 10 / np.maximum(np.pi * apart * (apart**2 - 1), 10) ** 2
         self._leakage = zeros(bands.bin_index.size, blocks)
         self._leakage[:] = np.maximum(side_lobes, DYNAMIC_RANGE) * (apart > 0)
         self._phases, self._power = zeros(frames, blocks, microphones, 2), zeros(frames, blocks)
-        self._weights, self._held = zeros(frames, blocks), zeros(2, blocks)
+        self._weights, self._held = zeros(frames, blocks), zeros(4, blocks)
         self._fresh = True
 
     def restart(self) -> None:
-        """Audio that begins is not a sound that begins: the next frame is no onset."""
         self._fresh = True
 
     def analyse(self, spectra: np.ndarray, gains: np.ndarray) -> Cells:
         """Scales `spectra` in place. The result is overwritten by the next call."""
         _phase_transform(spectra, gains, self._phases, self._power)
         if self._fresh:
-            self._held[:], self._fresh = self._power[:2].max(0), False
-        _weigh(self._power, self._held, self._decays, self._weights)
+            self._guess_the_past()
+        _weigh(self._power, self._held, self._decays, self._at_floor, self._weights)
         _drop_leakage(self._power, self._leakage, self._weights)
-        return Cells(spectra, self._phases, self._power, self._weights)
+        return Cells(spectra, self._phases, self._power, self._weights, gains)
+
+    def _guess_the_past(self) -> None:
+        """As the first spectrum with its peaks shaved off: so a tone that already sounds begins, and noise does not."""
+        bands = self._bands
+        self._held[:], self._fresh = self._power[:4].max(0), False
+        ordered = self._held[0].ravel()[bands.in_order]
+        ordered[: bands.bins] = np.minimum(
+            ordered[: bands.bins], median_filter(ordered[: bands.bins], 17, mode="mirror")
+        )
+        self._held[0] = self._held[2] = bands.pack(ordered)
 
 
 @kernel
@@ -70,18 +104,32 @@ def _phase_transform(spectra: np.ndarray, gains: np.ndarray, phases: np.ndarray,
 
 
 @kernel
-def _weigh(power: np.ndarray, held: np.ndarray, decays: np.ndarray, weights: np.ndarray) -> None:
-    """The squared share of the power that no echo of earlier frames explains, and a little for keeping level."""
+def _weigh(power: np.ndarray, held: np.ndarray, decays: np.ndarray, at_floor: np.ndarray, weights: np.ndarray) -> None:
+    """The bels by which the power exceeds any echo of earlier frames, and a little for keeping level.
+
+    Both count as far as the cell is clear of the noise floor. At the floor only bins that resolve direction count.
+    """
     for b in range(power.shape[1]):
-        echo, peak = load(held, (0, b)), load(held, (1, b))
+        echo, peak, floor, mean = load(held, (0, b)), load(held, (1, b)), load(held, (2, b)), load(held, (3, b))
+        resolving, flutter, weight = load(at_floor, (0, b)), load(at_floor, (1, b)), load(at_floor, (2, b))
         for t in range(power.shape[0]):
             now, expected = load(power, (t, b)), maximum(echo * decays[0], FAINTEST)
             echo, peak = maximum(now, expected), maximum(now, maximum(peak * decays[1], FAINTEST))
-            direct, level = 1.0 - expected / echo, now / peak
-            onset = direct * direct * minimum(level / DEEP_IN_A_TAIL, 1.0)
-            store(weights, (t, b), (onset + STEADY_WEIGHT * level * level) * exceeds(level, 1e-4))
-        store(held, (0, b), echo)
-        store(held, (1, b), peak)
+            # Digital silence is no floor: it leaves the last one standing, or else the first sound sets one.
+            sounding, unset = exceeds(now, FAINTEST), now * exceeds(FAINTEST, floor)
+            mean = mean + unset + (now - mean) * (1.0 - decays[3]) * sounding
+            floor = maximum(minimum((floor + unset) * decays[2], mean), 1e-5 * mean)
+            clear, level = maximum(1.0 - flutter * floor / maximum(now, FAINTEST), 0.0), now / peak
+            onset = _bels(echo / expected) * minimum(level / DEEP_IN_A_TAIL, 1.0) * clear
+            steady = weight * level * level * (resolving + _bels(now / maximum(floor, FAINTEST)) * clear)
+            store(weights, (t, b), (onset + steady) * exceeds(level, 1e-4))
+        for n, value in enumerate((echo, peak, floor, mean)):
+            store(held, (n, b), value)
+
+
+@inlined
+def _bels(ratio: Any) -> Any:
+    return log2(minimum(maximum(ratio, 1.0), MOST_RISE)) * math.log10(2)
 
 
 @kernel

@@ -50,6 +50,11 @@ def zeros(*shape: int) -> np.ndarray:
     return room[start : start + size].reshape(*shape, LANES)
 
 
+def empty(*shape: int) -> np.ndarray:
+    """Room shaped (*shape, LANES) for a kernel's result."""
+    return np.empty((*shape, LANES), np.float32)
+
+
 def to_lanes(per_band: np.ndarray) -> np.ndarray:
     """(groups * LANES, ...) to (groups, ..., LANES)."""
     packed = zeros(len(per_band) // LANES, *per_band.shape[1:])
@@ -145,6 +150,25 @@ def sqrt(_typing: Any, vector: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(_LLVM_VECTOR, [_LLVM_VECTOR])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32"), arguments)
+
+    return _VECTOR(_VECTOR), generate
+
+
+@intrinsic
+def log2(_typing: Any, vector: Any) -> Any:
+    """Of positive numbers, to within 0.001: the float's exponent, and a cubic in its mantissa."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        whole = ir.VectorType(ir.IntType(32), LANES)
+        bits, result = builder.bitcast(arguments[0], whole), _LLVM_VECTOR([0.0] * LANES)
+        exponent = builder.sub(builder.lshr(bits, whole([23] * LANES)), whole([127] * LANES))
+        mantissa = builder.sitofp(builder.and_(bits, whole([2**23 - 1] * LANES)), _LLVM_VECTOR)
+        mantissa = builder.fmul(mantissa, _LLVM_VECTOR([2.0**-23] * LANES))
+        for factor in (0.15638, -0.57925, 1.42287):
+            result = builder.fmul(
+                builder.fadd(result, _LLVM_VECTOR([factor] * LANES), flags=_FLAGS), mantissa, flags=_FLAGS
+            )
+        return builder.fadd(result, builder.sitofp(exponent, _LLVM_VECTOR), flags=_FLAGS)
 
     return _VECTOR(_VECTOR), generate
 

@@ -41,6 +41,11 @@ class Stft:
         """The last half frame, with a column for each microphone and then some padding."""
         return self._samples[self._filled - self.hop : self._filled]
 
+    @property
+    def samples(self) -> np.ndarray:
+        """The step's samples, shaped (samples, groups of microphones, LANES)."""
+        return self._lanes
+
     def restart(self) -> None:
         """The first step is as long as any other, and lacks its first frame."""
         self._filled = self._start = self.hop

@@ -44,25 +44,30 @@ class Window:
     """Beside the moments it keeps a second mean, under weights of its own. Results are overwritten by the next call."""
 
     def __init__(self, groups: int, size: int, steps: int | None) -> None:
-        self._first, self._plain = (_SlidingSum(groups, size + 1, steps) for _ in range(2))  # of y, and of the weights
+        self._first, self._other = (_SlidingSum(groups, size + 1, steps) for _ in range(2))  # of y, and of the weights
         self._second = _SlidingSum(groups, size * (size + 1) // 2, steps)  # of the lower triangle of y y^T
         self._products = zeros(groups, size, size)
         self._moments = Moments(zeros(groups, size), self._products, zeros(groups), zeros(groups))
 
-    def add(self, snapshots: np.ndarray, weights: np.ndarray, plain_weights: np.ndarray) -> None:
+    def add(self, snapshots: np.ndarray, weights: np.ndarray, other_weights: np.ndarray) -> None:
         """Snapshots (groups, size, cells, LANES), which are overwritten, with weights (groups, cells, LANES)."""
-        _add_first(snapshots, plain_weights, self._plain.next_slot())
+        _add_first(snapshots, other_weights, self._other.next_slot())
         _add_first(snapshots, weights, self._first.next_slot())
         _scale(snapshots, np.sqrt(weights))
         multiply(snapshots, snapshots, self._products, True)
         _add_triangle(self._products, self._second.next_slot())
 
-    def moments(self, half_weight: float, plain: bool = False) -> Moments:
-        """A band whose weights add up to `half_weight` counts half. `plain` chooses the second mean and its weights."""
+    def moments(self, half_weight: float) -> Moments:
+        """A band whose weights add up to `half_weight` counts half."""
         moments, first = self._moments, self._first.total()
         _normalise_second(self._second.total(), first, moments.covariance, moments.level)
-        _normalise_first(self._plain.total() if plain else first, half_weight, moments.mean, moments.weights)
+        _normalise_first(first, half_weight, moments.mean, moments.weights)
         return moments
+
+    def second_mean(self, half_weight: float) -> Moments:
+        """The last `moments`, with the second mean and its weights in place of their own."""
+        _normalise_first(self._other.total(), half_weight, self._moments.mean, self._moments.weights)
+        return self._moments
 
 
 @kernel

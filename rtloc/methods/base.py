@@ -9,17 +9,18 @@ from rtloc.dsp.dictionaries import Dictionary
 from rtloc.dsp.dictionaries.explicit import PairDictionary
 from rtloc.dsp.dictionaries.lags import BaselineDictionary
 from rtloc.dsp.peaks import NO_PEAKS, PeakFinder, Peaks
-from rtloc.dsp.simd import exceeds, fill, kernel, load, sqrt, store, total
+from rtloc.dsp.simd import exceeds, fill, kernel, load, sqrt, store
 from rtloc.dsp.window import Moments, Window
 from rtloc.plan import Plan
 
-HALF_WEIGHT = 1.0  # a band that holds one clean onset counts half as much as a band full of them
+UNEXPLAINED_HALF_WEIGHT = 30.0  # so much that a band counts by how much of such sound it holds
 
 
 class Method(ABC):
+    weakest_peak = 0.1  # of the strongest, that the paper's way of reporting takes for a source
+
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self.active_level = 1e-3 if plan.paper else 2.0
         self.dictionary = self.make_dictionary()
         self.finder = PeakFinder(plan.grid)
         self.values = np.zeros(len(plan.grid.places), np.float32)  # the newest map
@@ -40,35 +41,35 @@ class Method(ABC):
         plan = self.plan
         if plan.fast_path:
             return BaselineDictionary(plan.bands, *plan.fast_path)
-        return PairDictionary(plan.bands, plan.aperture, plan.grid, self.active_level)
+        return PairDictionary(plan.bands, plan.aperture, plan.grid, plan.preset.active_level)
 
     def make_window(self, steps: int | None) -> Window:
         return Window(self.plan.bands.groups, self.dictionary.size, steps)
 
-    def add(self, cells: Cells, attention: np.ndarray, window: Window) -> float:
-        """The method sees the cells by `attention` in place of their own weights. Returns how much it has seen."""
+    def add(self, cells: Cells, unexplained: np.ndarray, window: Window) -> None:
+        """`unexplained` is the part of the cells' weights that no known source accounts for."""
         snapshots = self.dictionary.snapshots(cells.phases)
-        weights, plain = np.empty((2, len(snapshots), *snapshots.shape[2:]), np.float32)
-        seen = _weigh(snapshots, attention, self.plan.paper, weights)
-        _weigh(snapshots, cells.weights, self.plan.paper, plain)
-        window.add(snapshots, weights, plain)
-        return float(seen)
+        weights = np.empty((2, len(snapshots), *snapshots.shape[2:]), np.float32)
+        _weigh(snapshots, cells.weights, unexplained, self.plan.preset.weighs_cells, weights)
+        window.add(snapshots, *weights)
 
     def locate(self, effort: float) -> Peaks:
         """The peaks of the window. Effort runs from 0 to 1; infinity starts cold and runs to convergence."""
-        moments = self._moments()
+        moments = self.window.moments(self.plan.preset.half_weight)
         if not moments.weights.any():
             self.values[:] = 0
             return NO_PEAKS
         return self.solve(moments, effort)
 
-    def srp_map(self) -> np.ndarray:
-        """With the cells' own weights, so that known sources show in full."""
-        moments = self._moments(plain=True)
-        return self.dictionary.steer(moments.mean, moments.covariance, moments.weights)
+    def loudest_unexplained(self) -> np.ndarray:
+        """The peak of the SRP map of the unexplained sound, as one row of places. Call `locate` first."""
+        moments = self.window.second_mean(UNEXPLAINED_HALF_WEIGHT)
+        srp = self.dictionary.steer(moments.mean, moments.covariance, moments.weights)
+        return self.plan.grid.places[[srp.argmax()]]
 
-    def _moments(self, plain: bool = False) -> Moments:
-        return self.window.moments(1e-9 if self.plan.paper else HALF_WEIGHT, plain)
+    def srp_map(self) -> np.ndarray:
+        moments = self.window.moments(self.plan.preset.half_weight)
+        return self.dictionary.steer(moments.mean, moments.covariance, moments.weights)
 
     @abstractmethod
     def solve(self, moments: Moments, effort: float) -> Peaks:
@@ -76,19 +77,17 @@ class Method(ABC):
 
 
 @kernel
-def _weigh(snapshots: np.ndarray, trust: np.ndarray, alike: bool, out: np.ndarray) -> float:
-    """trust^1.5 |y|^8 for each cell's snapshot y; or 1 for every cell that holds sound. Returns their sum.
+def _weigh(snapshots: np.ndarray, trust: np.ndarray, unexplained: np.ndarray, weighted: bool, out: np.ndarray) -> None:
+    """w^1.5 |y|^8 for each cell's snapshot y, for both weights w; or 1 for every cell that holds sound.
 
     |y| is 1 for a single wave. For several it is less, since pairs with the same baseline then disagree.
     """
-    frames, pool, summed = trust.shape[0], trust.shape[1] // out.shape[0], fill(0)
-    for g in range(out.shape[0]):
-        for cell in range(out.shape[1]):
-            squared = fill(0)
+    frames, pool = trust.shape[0], trust.shape[1] // out.shape[1]
+    for g in range(out.shape[1]):
+        for cell in range(out.shape[2]):
+            squared, at = fill(0), (cell // pool % frames, g * pool + cell % pool)
             for i in range(snapshots.shape[1]):
                 squared += load(snapshots, (g, i, cell)) * load(snapshots, (g, i, cell))
-            weight = load(trust, (cell // pool % frames, g * pool + cell % pool))
-            weight *= sqrt(weight) * (squared * squared) * (squared * squared)
-            store(out, (g, cell), exceeds(squared, 0.0) if alike else weight * exceeds(weight, 1e-9))
-            summed += load(out, (g, cell))
-    return total(summed)
+            for n, weight in enumerate((load(trust, at), load(unexplained, at))):
+                weight *= sqrt(weight) * (squared * squared) * (squared * squared)
+                store(out, (n, g, cell), weight * exceeds(weight, 1e-9) if weighted else exceeds(squared, 0.0))

@@ -10,4 +10,4 @@ class MicrophoneSbl(SrpSbl):
         plan = self.plan
         if plan.fast_path:
             return LatticeMicrophoneDictionary(plan.bands, *plan.fast_path)
-        return MicrophoneDictionary(plan.bands, plan.aperture, plan.grid, self.active_level)
+        return MicrophoneDictionary(plan.bands, plan.aperture, plan.grid, plan.preset.active_level)

@@ -2,7 +2,6 @@
 
 import math
 
-from rtloc.arrays.grids import angle_grid
 from rtloc.dsp.dictionaries import Dictionary
 from rtloc.dsp.dictionaries.coarse import CoarseMapDictionary
 from rtloc.dsp.peaks import Peaks
@@ -12,33 +11,31 @@ from rtloc.methods.base import Method
 from rtloc.plan import Plan
 
 # The update multiplies, so a place at zero stays there. This share of the total is spread anew before each window.
-REBIRTH = 0.05
+REBIRTH = 0.1
 FINAL_TOLERANCE, FINAL_ITERATIONS = 1e-3, 1000
-WARM_TOLERANCE, WARM_ITERATIONS = 0.25, 4
 
 
 class SrpSbl(Method):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        self.noise_share = 0.1 if plan.paper else 0.05
         self._solver = Solver(self.dictionary, plan.bands.groups)
 
     def make_dictionary(self) -> Dictionary:
         pairs, plan = super().make_dictionary(), self.plan
-        if not plan.paper or plan.settings.region:
+        if not plan.preset.coarse_grid or plan.settings.region:
             return pairs
-        return CoarseMapDictionary(plan.bands, plan.aperture, angle_grid(plan.aperture, 10, 15), pairs)
+        return CoarseMapDictionary(plan.bands, plan.aperture, plan.preset.coarse_grid(plan.aperture), pairs)
 
     def solve(self, moments: Moments, effort: float) -> Peaks:
-        gamma, noise = self.values, noise_variances(moments, self.noise_share)
+        preset = self.plan.preset
+        gamma, noise = self.values, noise_variances(moments, preset.noise_share)
         tolerance, iterations = FINAL_TOLERANCE, FINAL_ITERATIONS
         summed = float(gamma.sum())
         if math.isinf(effort) or not 1e-6 < summed < math.inf:
             gamma[:], summed = 0.1 / len(gamma), 0.1
         if math.isfinite(effort):
             gamma += REBIRTH * summed / len(gamma)
-            tolerance = FINAL_TOLERANCE if self.plan.paper else WARM_TOLERANCE
-            iterations = max(math.ceil(effort * (25 if self.plan.paper else WARM_ITERATIONS)), 1)
+            tolerance, iterations = preset.tolerance, max(math.ceil(effort * preset.iterations), 1)
         for _ in range(iterations):
             if self._solver.iterate(gamma, moments, noise) < tolerance:
                 break

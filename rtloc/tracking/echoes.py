@@ -1,40 +1,118 @@
-"""Whether the sound from one place is a delayed copy of the sound from another."""
+"""Whether a track is only an echo of another: its sound is a delayed copy, or it never sounds on its own.
 
-from collections.abc import Iterable
+An echo stays in the scene, where it explains its cells, but is not reported. Both tests are asked again and again.
+"""
+
+import math
 
 import numpy as np
+from scipy.fft import ifft
 
-from rtloc.dsp.bands import Bands
-from rtloc.dsp.simd import to_complex
-from rtloc.tracking.evidence import Evidence, Hearing
+from rtloc.dsp.simd import empty, fill, kernel, load, store, total
+from rtloc.tracking.likelihood import GROSS
+from rtloc.tracking.scene import Hypothesis, Scene
+from rtloc.tracking.track import Track
 
-SOONEST_S, LATEST_S = 0.0005, 0.05  # sooner than that, a copy cannot be told from one beam's leak into the other
-CHANCE = 3.3  # the best of all delays reaches about this many standard errors by luck
+SHORTEST_DELAY_S, LONGEST_DELAY_S = (
+    0.0005,
+    0.03,
+)  # sooner, a copy is one beam's leak into the other; later, it is reverberation
+# A second talker has a coherence of about 0.1 and an independence of 0.8; a reflection has over 0.2, or under 0.4.
+USUAL_COHERENCE, ECHO_RATIO = 0.08, 0.35
+MEMORY_S = 2.5  # of what a track has shown before the history: a few sentences' worth of syllables
 
 
-def is_echo(evidence: Evidence, bands: Bands, hearing: Hearing, parents: Iterable[int], least: float) -> bool:
-    """Whether the first place's sound is more coherent with that of one of `parents` than `least`, and than luck."""
-    weights = evidence.weights[hearing.frames].reshape(-1, bands.bin_index.size).T.copy()
-    luck = CHANCE * np.sqrt(np.vdot(weights, weights)) / (weights.sum() + 1e-12)
-    return any(_coherence(hearing, parent, weights, bands) > max(least, luck) for parent in parents)
+def own_share(track: Track) -> float:
+    """How much of its evidence is for a source of its own."""
+    excess = (track.coherence + USUAL_COHERENCE) / track.independence / ECHO_RATIO
+    return 0.0 if excess > 1.2 else 1 / (1 + excess**8)
 
 
-def _coherence(hearing: Hearing, parent: int, weights: np.ndarray, bands: Bands) -> float:
-    """At the best delay: whole frames of it by shifting, and the rest by an inverse transform over the bins.
+def find_echoes(scene: Scene, hypothesis: Hypothesis, turn: int | None, elapsed_s: float) -> None:
+    """Coherence takes long to find, so the tracks take turns; with no `turn` all are tested."""
+    tracks, seen, fade = scene.tracks, scene.seen, math.exp(-elapsed_s / MEMORY_S)
+    # Of two tracks that sound together, the source is the one that wins the sharpest onsets.
+    sharpness = seen.weights * seen.weights * seen.weights
+    direct = sum(np.tensordot(part.shares[:-1], sharpness[part.frames], 3) for part in hypothesis.parts)
+    for track, won in zip(tracks, np.asarray(direct).tolist(), strict=True):
+        track.directness = won + (track.directness - won) * fade if track.directness else won
+    envelopes = _envelopes(scene, hypothesis)
+    for n, track in enumerate(tracks):
+        track.solos = {
+            other: track.solos.get(other, 0) * fade + elapsed_s * np.array(_solo_gains(envelopes[n], envelopes[k]))
+            for k, other in enumerate(tracks)
+            if k != n
+        }
+        parents = [k for k, other in enumerate(tracks) if other.directness > track.directness]
+        track.independence = min([_ratio(*track.solos[tracks[k]]) for k in parents], default=1.0)
+        if not parents:
+            track.coherence = 0.0
+        elif track.support > scene.heard_gain and (turn is None or turn % (len(tracks) - 1) == len(parents) - 1):
+            coherence = _coherence(scene, hypothesis, n, parents)
+            track.coherence = coherence if track.born_s == scene.now_s else (track.coherence + coherence) / 2
 
-    The parent is first projected out of the beam. What is left holds its reflections, and for a place close to it
-    also the part of them that bent its wavefront that way.
-    """
-    own, theirs = (to_complex(hearing.outputs[n, :, :, None])[:, 0] for n in (0, parent))
-    waves = to_complex(hearing.steering.white[[0, parent]])
-    leak = np.vecdot(waves[..., 0], waves[..., 1])[:, None]
-    rest = (own - leak * theirs) * (1 / np.sqrt(1.02 - abs(leak) ** 2))
-    # A second source leaks into the parent's beam; with that taken out, the field does. An echo shows either way.
-    earlier, later = np.stack([theirs, theirs - leak.conj() * own]), weights * rest
-    frames, size = later.shape[1], 3 * len(later)
-    shifts = range(min(round(LATEST_S / bands.hop_s), frames))
-    crossed = np.array([np.vecdot(earlier[..., : frames - n], later[:, n:]) for n in shifts])
-    delayed = abs(np.fft.ifft(crossed[..., bands.in_order], size, norm="forward"))
-    delayed[0, :, : round(size * SOONEST_S / (2 * bands.hop_s)) + 1] = delayed[0, :, size // 2 :] = 0
-    scales = np.sqrt(np.vdot(later, rest).real * np.vecdot(earlier, weights * earlier).real.sum(1)) + 1e-12
-    return float((delayed / scales[:, None]).min(1).max())
+
+def are_independent(scene: Scene, hypothesis: Hypothesis, first: int, second: int) -> bool:
+    """Of two of its paths, in the history alone."""
+    envelopes = _envelopes(scene, hypothesis)[[first, second]]
+    return _ratio(*np.add(_solo_gains(*envelopes), _solo_gains(*envelopes[::-1]))) > 2 * USUAL_COHERENCE / ECHO_RATIO
+
+
+def _envelopes(scene: Scene, hypothesis: Hypothesis) -> np.ndarray:
+    """Gross gains, summed over about a pitch period."""
+    gains = hypothesis.gains[GROSS, :, scene.seen.frames - scene.seen.filled // 3 * 3 :]
+    return gains.reshape(len(gains), -1, 3).sum(2) + 1e-6
+
+
+def _ratio(actual: float, shuffled: float) -> float:
+    return (actual + 0.5) / (shuffled + 0.5)
+
+
+@kernel
+def _solo_gains(own: np.ndarray, other: np.ndarray) -> tuple[float, float]:
+    """The gain that a track has while it outdoes the other; and the same if their times were shuffled."""
+    actual = shuffled = 0.0
+    for t in range(len(own)):
+        actual += own[t] * (own[t] / (own[t] + other[t])) ** 4
+        for u in range(len(other)):
+            shuffled += own[t] * (own[t] / (own[t] + other[u])) ** 4
+    return actual, shuffled / max(len(other), 1)
+
+
+def _coherence(scene: Scene, hypothesis: Hypothesis, child: int, parents: list[int]) -> float:
+    """At the best delay: whole frames of it by shifting, and the rest by an inverse transform over the bins."""
+    bands, parts = scene.seen.bands, hypothesis.parts
+    own = np.concatenate([part.signals[child] / np.sqrt(part.swept[:, child, child, :1]) for part in parts])
+    theirs = np.concatenate([part.outputs[parents] for part in parts], 1)
+    crossed, sums = (
+        empty(len(parents), round(LONGEST_DELAY_S / bands.hop_s), own.shape[1], 2),
+        np.empty((len(parents), 2)),
+    )
+    _cross_spectra(own, theirs, scene.seen.weights, crossed, sums)
+    spectra = (crossed[..., 0, :] + 1j * crossed[..., 1, :]).reshape(*crossed.shape[:2], -1)[..., bands.in_order]
+    size = 3 * spectra.shape[2]
+    delayed = abs(ifft(spectra, size, norm="forward"))
+    delayed[:, 0, : round(size * SHORTEST_DELAY_S / (2 * bands.hop_s)) + 1] = delayed[:, 0, size // 2 :] = 0
+    luck = math.log(delayed.size) * sums[:, 1]  # the greatest of so many squares, were there no copy
+    return float(np.sqrt(np.maximum(delayed.max((1, 2)) ** 2 - luck, 0) / sums[:, 0]).max())
+
+
+@kernel
+def _cross_spectra(own: np.ndarray, theirs: np.ndarray, weights: np.ndarray, out: np.ndarray, sums: np.ndarray) -> None:
+    """sum_t w own_t conj(theirs_(t - lag)). `sums` gets the product of both powers, and the variance of a sum."""
+    for p in range(len(theirs)):
+        mine = other = variance = fill(0)
+        for b in range(own.shape[1]):
+            for lag in range(out.shape[1]):
+                re = im = fill(0)
+                for t in range(lag, len(own)):
+                    weight = load(weights, (t, b))
+                    a_re, a_im = load(own, (t, b, 0)), load(own, (t, b, 1))
+                    b_re, b_im = load(theirs, (p, t - lag, b, 0)), load(theirs, (p, t - lag, b, 1))
+                    re, im = re + weight * (a_re * b_re + a_im * b_im), im + weight * (a_im * b_re - a_re * b_im)
+                    if lag == 0:
+                        first, second = weight * (a_re * a_re + a_im * a_im), weight * (b_re * b_re + b_im * b_im)
+                        mine, other, variance = mine + first, other + second, variance + first * second
+                store(out, (p, lag, b, 0), re)
+                store(out, (p, lag, b, 1), im)
+        sums[p, 0], sums[p, 1] = total(mine) * total(other) + 1e-12, total(variance)

@@ -1,22 +1,26 @@
 """Each source's own power, told apart from the others' and from the diffuse field."""
 
+import math
+
 import numpy as np
 
-from rtloc.dsp.simd import LANES, fill, kernel, load, maximum, store, total
+from rtloc.dsp.simd import empty, fill, kernel, load, maximum, store, total
 from rtloc.dsp.stft import POWER_OF_BINS
-from rtloc.tracking.evidence import Evidence, Hearing
+from rtloc.tracking.likelihood import Explanation
+from rtloc.tracking.scene import Scene
 
-SWEEPS = 8
+LEVEL_S = 0.3  # the time constant, as of a VU meter
 
 
-def source_powers(evidence: Evidence, hearing: Hearing) -> np.ndarray:
-    """The mean power, within the band, that the direct sound from each place has at a microphone."""
-    power, steering = evidence.power[hearing.frames], hearing.steering
-    share = 1 / max(evidence.microphones, 2)
-    count = len(hearing.places)
-    work, powers = np.empty((count + 2, count, LANES), np.float32), np.zeros(count)
-    _fit(steering.white, steering.power, hearing.outputs, power, share, work, work[count], work[count + 1], powers)
-    return POWER_OF_BINS * powers
+def update_levels(scene: Scene, segments: list[Explanation]) -> None:
+    """Toward the mean power, within the band, that each track's direct sound has at a microphone in these segments."""
+    outputs, steering = np.concatenate([segment.outputs for segment in segments], 1), segments[-1].steering
+    power, share, count = scene.seen.power[-outputs.shape[1] :], 1 / max(scene.seen.beams.microphones, 2), len(outputs)
+    work, powers = empty(count + 2, count), np.zeros(count)
+    _fit(steering.white, steering.power, outputs, power, share, work, work[count], work[count + 1], powers)
+    pace = -math.expm1(-len(power) * scene.seen.bands.hop_s / LEVEL_S)
+    for track, own in zip(scene.tracks, (POWER_OF_BINS * powers).tolist(), strict=True):
+        track.power += (own - track.power) * pace if track.power else own
 
 
 @kernel
@@ -52,9 +56,9 @@ def _fit(
                     j_re, j_im = load(steering, (j, b, m, 0)), load(steering, (j, b, m, 1))
                     re, im = re + i_re * j_re + i_im * j_im, im + i_re * j_im - i_im * j_re
                 store(overlap, (i, j), re * re + im * im - share)
-        for sweep in range(SWEEPS):
+        for sweep in range(8):
             # Short steps at first, so that where beams overlap fully the first source does not take everything.
-            pace = min((sweep + 1) / SWEEPS * 2, 1.0) / (1 - share)
+            pace = min((sweep + 1) / 4, 1.0) / (1 - share)
             for i in range(count):
                 change = maximum(load(left, (i,)) * pace, 0.0 - load(found, (i,)))
                 store(found, (i,), load(found, (i,)) + change)

@@ -1,37 +1,55 @@
 """One source, as the tracker knows it and as it reports it."""
 
-from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from rtloc.tracking.activity import Activity
-from rtloc.tracking.background import Background
 from rtloc.tracking.motion import Motion
-from rtloc.tracking.pursuit import Pursuit
-from rtloc.tracking.tones import Tone
 
 
 @dataclass(frozen=True, slots=True)
-class Sighting:
+class Estimate:
     id: int
     place: np.ndarray
+    error: float  # in direction cosines: the radius that holds the source nine times in ten
     confidence: float
+    activity: float
     power: float
     age_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Waypoint:
+    time_s: float
+    place: np.ndarray
+    rate: np.ndarray
+    others: dict[int, np.ndarray] = field(default_factory=dict)  # where the other sources were then, by id
 
 
 @dataclass(eq=False)
 class Track:
     motion: Motion
-    place: np.ndarray
-    odds: np.ndarray  # (frames, blocks, LANES): of each cell in the history, for where the source was then
-    trail: deque[np.ndarray]  # where that was: for each step, rows of places
-    heard: Activity
-    support: float  # its lead, fading over about a window
-    power: float
+    path: np.ndarray  # (segments, 4): where it was in each segment of the history
+    gains: np.ndarray  # (3, frames): NET, LENIENT and GROSS in each frame of the history
+    first: Waypoint  # where it was first heard
+    last: Waypoint  # and last
     born_s: float
     id: int = 0  # given when it is first reported
-    tone: Tone | None = None
-    pursuit: Pursuit | None = None
-    background: Background | None = None  # while it may be one
+    support: float = 0.0  # its net gain in the history
+    past: float = 0.0  # and before that, fading
+    activity: float = 1.0  # in the newest segments: the share of its gain that is net
+    power: float = 0.0
+    scatter: tuple[float, float] = (0.0, 0.0)  # see `uncertainty`
+    # Whether it is an echo: see `echoes`.
+    coherence: float = 0.0
+    independence: float = 1.0
+    directness: float = 0.0
+    solos: dict["Track", np.ndarray] = field(default_factory=dict)
+    acoustic: bool = False  # known to be a sound, and not interference
+    background: bool = False
+    tones: np.ndarray | None = None  # the bins in which a tone that it began still sounds
+    tone_s: float = -np.inf  # when one last did
+
+    @property
+    def evidence(self) -> float:
+        return self.support + self.past

@@ -43,11 +43,16 @@ def test_family(family):
     assert np.mean(score.ids) <= 1.3
 
 
-def test_sources_show_soon_and_confidence_means_something():
+def test_sources_show_soon_and_confidence_and_error_are_true():
     scores = [scored(family) for family in LEAST_F1]
     assert np.median([delay for score in scores for delay in score.delays_s]) <= 0.3
-    confidence, hit = np.array([report for score in scores for report in score.reports]).T
-    assert hit[confidence < 0.8].mean() + 0.05 < hit[confidence >= 0.8].mean()
+    confidence, stated, error = np.array([claim for score in [*scores, scored("low")] for claim in score.claims]).T
+    right, sure = error <= np.maximum(stated, 5), confidence > np.median(confidence)
+    assert right[~sure].mean() < right[sure].mean()
+    for half in (sure, ~sure):
+        assert confidence[half].mean() == pytest.approx(right[half].mean(), abs=0.05)
+    assert np.mean(error <= stated) >= 0.9
+    assert np.median(stated) < 3.5
 
 
 def test_an_empty_room_has_no_sources():

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from rtloc import Localizer, Settings
 from rtloc.dsp import beams, fft, matrices
-from rtloc.dsp.beams import BEST_MATCH, CAPSULE_NOISE, Beamformer
+from rtloc.dsp.beams import Beamformer
 from rtloc.dsp.dictionaries import pairs
 from rtloc.dsp.simd import from_lanes, to_lanes, zeros
 from rtloc.dsp.stft import Stft
@@ -20,7 +20,7 @@ from rtloc.plan import make_plan
 from rtloc.tracking.history import History
 from rtloc.warmup import one_blas_thread
 from tests import literal
-from tests.localizer.support import BOARD_M, RATE
+from tests.localizer.support import RATE
 
 SEEDS = st.integers(0, 1000)
 
@@ -82,7 +82,7 @@ def test_the_window_holds_just_the_last_steps(seed, steps, added):
     y, weights, plain = (np.concatenate(parts, -1) for parts in zip(*kept, strict=True))
     covariance = y * (weights / weights.sum(1, keepdims=True))[:, None] @ y.transpose(0, 2, 1)
     for chosen in (weights, plain):
-        moments = window.moments(2.0, plain=chosen is plain)
+        moments = window.moments(2.0) if chosen is weights else window.second_mean(2.0)
         np.testing.assert_allclose(from_lanes(moments.covariance), covariance, atol=1e-5)
         np.testing.assert_allclose(moments.level[0], np.einsum("kii->k", covariance) / 4, atol=1e-5)
         mean = (y * chosen[:, None]).sum(2) / chosen.sum(1, keepdims=True)
@@ -98,42 +98,11 @@ def test_a_history_holds_the_newest_frames(step, steps, rounds):
     assert history.frames[:, 0].tolist() == np.arange(1 + (rounds - steps) * step, rounds * step + 1).clip(0).tolist()
 
 
-def test_odds_and_their_slope():
-    plan = make_plan(Settings(band_hz=(2000, 2700)), RATE)
-    beamformer, wavenumbers = Beamformer(plan.aperture, plan.bands), plan.bands.bin_wavenumbers
-    beamformer.use(np.ones(16, bool))
-    place, random = np.array([0.3, -0.2, 0.87**0.5, 0]), np.random.default_rng(0)
-    waves = np.exp(1j * wavenumbers[:, None] * (BOARD_M @ [0.33, -0.21, 0]))
-    spectra = waves[..., None] + 0.4 * random.standard_normal((8, 16, 5, 2)) @ [1, 1j]
-    field = np.sinc(wavenumbers[:, None, None] * np.linalg.norm(BOARD_M[:, None] - BOARD_M, axis=2) / np.pi)
-    inverse = np.linalg.inv(field + CAPSULE_NOISE * np.eye(16))
-
-    def log_odds(lead_m):
-        a = np.exp(1j * wavenumbers[:, None] * lead_m)[..., None]
-        form = lambda u, v: (u.conj() * (inverse @ v)).sum(1)  # noqa: E731
-        return -15 * np.log(1 - BEST_MATCH * abs(form(a, spectra)) ** 2 / (form(a, a) * form(spectra, spectra)).real)
-
-    white = zeros(5, 1, 16, 2)
-    beamformer.whiten(
-        to_lanes(np.stack([spectra.real, spectra.imag], -1)).transpose(2, 0, 1, 3, 4).copy(), white, zeros(5, 1)
-    )
-    steering = beamformer.steer(place[None])
-    outputs, odds = beamformer.listen(steering, white)
-    lead_m = BOARD_M @ place[:3]
-    np.testing.assert_allclose(np.log(odds[0, :, 0].T), log_odds(lead_m), rtol=1e-3)
-    slopes, *_ = beamformer.slopes(steering, 0, white, outputs, np.ones_like(odds[0]))
-    numeric = [(log_odds(lead_m + nudge) - log_odds(lead_m - nudge)).sum() / 2e-7 for nudge in 1e-7 * np.eye(16)]
-    np.testing.assert_allclose(2 * 15 * BEST_MATCH * slopes, numeric, rtol=0.01, atol=20)
-
-
 @given(SEEDS, st.sampled_from([(300, 7800), (2000, 2100), (500, 16000)]))
 def test_steering_follows_the_apertures_leads_near_and_far(seed, band_hz):
     plan, random = make_plan(Settings(band_hz=band_hz), RATE), np.random.default_rng(seed)
-    beamformer, places = (
-        Beamformer(plan.aperture, plan.bands),
-        plan.settle(random.uniform(-1, 1, (3, 4)) * [1, 1, 1, 3]),
-    )
-    beamformer.use(np.ones(16, bool))
+    beamformer = Beamformer(plan.aperture, plan.bands, np.ones(16, bool))
+    places = plan.settle(random.uniform(-1, 1, (3, 4)) * [1, 1, 1, 3])
     lead_m = plan.aperture.lead_m(places).T
     waves = np.exp(1j * plan.bands.bin_wavenumbers[: plan.bands.bins, None, None] * lead_m)
     np.testing.assert_allclose(

@@ -50,18 +50,16 @@ def test_a_faint_short_sound_wakes_it_at_once(start_s):
     assert near(first, 25, 10)
 
 
-def test_a_sound_that_creeps_in_is_found_with_no_stir(monkeypatch):
-    monkeypatch.setattr("rtloc.tracking.vigil._stirs", lambda *_: False)
+def test_a_sound_that_creeps_in_is_found_with_no_news(monkeypatch):
+    monkeypatch.setattr("rtloc.tracking.search.NEWS", np.inf)
     results = locate(render([Emitter(sounds.noise(2), -20, start_s=2)], seconds=4, snr_db=0))
     assert near(next(result for result in results if result.stream_time_s > 3.2), -20, 0)
 
 
-def test_the_srp_map_shows_a_known_source_in_full(monkeypatch):
-    samples, maps = talkers((20, 0), (-30, 5)), []
-    for discount in (0.9, 0.0):
-        monkeypatch.setattr("rtloc.tracking.tracker.EXPLAINED_DISCOUNT", discount)
-        localizer = Localizer()
-        localizer.process(samples)
-        maps.append(localizer.maps())
-    assert maps[0].srp == maps[1].srp
-    assert maps[0].sparse != maps[1].sparse
+def test_both_maps_show_known_sources_in_full():
+    localizer = Localizer()
+    localizer.process(render([Emitter(sounds.noise(2, 1), 20), Emitter(sounds.noise(2, 2), -30)], 0.2))
+    maps = localizer.maps()
+    for image in (maps.srp, maps.sparse):
+        level = np.max(image, 0)
+        assert all(level[abs(np.array(maps.azimuth_deg) - at) <= 3].max() > 0.4 for at in (20, -30))

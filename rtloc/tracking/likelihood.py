@@ -1,0 +1,237 @@
+"""The one score: how much better a set of sources explains the cells with some member than without it.
+
+A whitened cell z of M dimensions follows a complex angular central Gaussian. If it holds sources with the steering
+vectors A, each r times as strong as the field, its likelihood against the field alone is
+
+    L(A, r) = det(I + r A^H A)^-1 (1 - z^H A (A^H A + I / r)^-1 A^H z)^-M
+
+A cell is a mixture: of the field, of each source alone, and of all sources at once. A member's *gain* is the weighted
+log-likelihood ratio for the mixture with it against the one without it. Two things are taken off: what the field
+would give it by chance, and what an echo of the other members could give it.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtloc.dsp.beams import Steering
+from rtloc.dsp.simd import LANES, empty, fill, kernel, load, log2, maximum, minimum, store, total
+from rtloc.tracking.observations import Observations, raised
+
+# r of a source alone, whose cells in a room are never cleaner; and of all at once, which shows only in dry air.
+CONTRAST, DRY_CONTRAST = 10.0, 100.0
+# The priors against the field: of a source alone, and of each source and dimension in the sum of all. The latter is
+# small, or every reflection would be a convincing part of that sum.
+ALONE, TOGETHER = 0.3, 0.4
+MARGIN = 2.0  # the others count this many times, so that a mere copy of one gains little
+ECHO, ECHO_S = 3.5, 0.05  # echoes may gain this much for each cell that the others won within about this time
+LENIENCY = 0.4  # of that, for a source that has already shown that it is no echo
+NET, LENIENT, GROSS = range(3)
+
+
+@dataclass(slots=True)
+class Explanation:
+    """Of some frames, by places that stand still: the sources first, and then any candidates."""
+
+    places: np.ndarray
+    frames: slice
+    steering: Steering
+    outputs: np.ndarray  # (places, frames, blocks, 2, LANES): a^H z
+    signals: np.ndarray  # the same, with the other sources projected out
+    swept: np.ndarray  # (blocks, places, places, 2, LANES): see `_sweep`
+    shares: np.ndarray  # (sources + 1, frames, blocks, LANES): the posterior of each source alone, and of all at once
+    gains: np.ndarray  # (3, places, frames): NET, LENIENT toward echoes, and GROSS with nothing taken off
+    lately: np.ndarray  # (places, groups, LANES): what the others have won in each band, for the frames that follow
+    scores: tuple[float, float]  # of all the sources: with each cell left to one of them, and with all at once too
+
+    def won(self) -> np.ndarray:
+        """(sources, frames, blocks, LANES): each source's part of each cell."""
+        signals = self.signals[: len(self.shares) - 1]
+        return self.shares[:-1] + self.shares[-1] * np.minimum(signals[..., 0, :] ** 2 + signals[..., 1, :] ** 2, 1)
+
+
+class Likelihood:
+    def __init__(self, seen: Observations) -> None:
+        self._seen, freedom = seen, seen.dimensions - 1
+        matches = 1 - np.linspace(0, 1, 1000)[1:-1] ** (1 / freedom)  # quantiles of Beta(1, M - 1)
+        alone, dry = ((1 - matches * r / (1 + r)) ** -seen.dimensions / (1 + r) for r in (CONTRAST, DRY_CONTRAST))
+        self._mixtures = [  # without and with overlap
+            (CONTRAST, DRY_CONTRAST, ALONE, prior, MARGIN, float(np.log2(1 + (ALONE * alone + prior * dry) / 2).mean()))
+            for prior in (TOGETHER**freedom, DRY_CONTRAST / CONTRAST)
+        ]
+        # A source's gain grows with the dimensions, and chance's does not. The root suits both.
+        self._echoes = freedom**-0.5, math.exp(-seen.bands.hop_s / ECHO_S), ECHO, LENIENCY
+
+    def explain(
+        self,
+        places: np.ndarray,
+        sources: int,
+        frames: slice,
+        earlier: Explanation | None = None,
+        weights: np.ndarray | None = None,
+        overlap: bool = False,
+    ) -> Explanation:
+        """A source's gain is for leaving it out, and a candidate's for adding it. `earlier` ends where these begin.
+
+        With `overlap` all sources are expected in every cell. That places steady ones well, but cannot count them.
+        """
+        seen, steering = self._seen, self._seen.beams.steer(places)
+        outputs = seen.beams.listen(steering, seen.white[frames])
+        count, length, blocks = outputs.shape[:3]
+        swept, scale = empty(blocks, count, count, 2), empty(blocks)
+        mixture = self._mixtures[overlap]
+        _sweep(steering.white, sources, DRY_CONTRAST, mixture[3], swept, scale)
+        signals, shares = np.empty_like(outputs), empty(sources + 1, length, blocks)
+        sums, gains = np.zeros((2, count, length, seen.bands.groups, LANES), np.float32), np.zeros((3, count, length))
+        cells = seen.field[frames], (seen.weights if weights is None else weights)[frames], seen.dimensions
+        alone, whole = _mix(outputs, swept, scale, *cells, mixture, empty(3, count), signals, shares, sums, gains)
+        lately = np.zeros((count, seen.bands.groups, LANES), np.float32) if earlier is None else earlier.lately.copy()
+        _discount_echoes(sums, self._echoes, lately, gains)
+        return Explanation(
+            places,
+            frames,
+            steering,
+            outputs,
+            signals,
+            swept,
+            shares,
+            gains,
+            lately,
+            (alone * self._echoes[0], whole * self._echoes[0]),
+        )
+
+
+@kernel
+def _sweep(
+    steering: np.ndarray, sources: int, contrast: float, prior: float, out: np.ndarray, scale: np.ndarray
+) -> None:
+    """The sweep operator on G = A^H A + I / contrast, with the sources as pivots.
+
+    It leaves their inverse H, -G H in each candidate's row, and the candidates' Schur complement. `scale` becomes
+    prior^sources / det(contrast G), over the sources; at most 1, so that nothing overflows.
+    """
+    count = len(steering)
+    for b in range(steering.shape[1]):
+        for i in range(count):
+            for j in range(i + 1):
+                re, im = fill(0), fill(0)
+                for m in range(steering.shape[2]):
+                    i_re, i_im = load(steering, (i, b, m, 0)), load(steering, (i, b, m, 1))
+                    j_re, j_im = load(steering, (j, b, m, 0)), load(steering, (j, b, m, 1))
+                    re, im = re + (i_re * j_re + i_im * j_im), im + (i_re * j_im - i_im * j_re)
+                re += (i == j) / contrast
+                store(out, (b, j, i, 0), re)
+                store(out, (b, j, i, 1), 0.0 - im)
+                store(out, (b, i, j, 0), re)
+                store(out, (b, i, j, 1), im)
+        reciprocal = fill(1)
+        for k in range(sources):
+            pivot = 1.0 / load(out, (b, k, k, 0))
+            reciprocal *= pivot / contrast * prior
+            store(out, (b, k, k, 0), fill(1))
+            for j in range(count):
+                for part in range(2):
+                    store(out, (b, k, j, part), load(out, (b, k, j, part)) * pivot)
+            for i in range(count):
+                if i != k:
+                    f_re, f_im = load(out, (b, i, k, 0)), load(out, (b, i, k, 1))
+                    store(out, (b, i, k, 0), fill(0))
+                    store(out, (b, i, k, 1), fill(0))
+                    for j in range(count):
+                        re, im = load(out, (b, k, j, 0)), load(out, (b, k, j, 1))
+                        store(out, (b, i, j, 0), load(out, (b, i, j, 0)) - (f_re * re - f_im * im))
+                        store(out, (b, i, j, 1), load(out, (b, i, j, 1)) - (f_re * im + f_im * re))
+        store(scale, (b,), minimum(reciprocal, 1.0))
+
+
+@kernel
+def _mix(
+    outputs: np.ndarray,
+    swept: np.ndarray,
+    scale: np.ndarray,
+    field: np.ndarray,
+    weights: np.ndarray,
+    dimensions: int,
+    mixture: tuple[float, ...],
+    work: np.ndarray,
+    signals: np.ndarray,
+    shares: np.ndarray,
+    sums: np.ndarray,
+    gains: np.ndarray,
+) -> tuple[float, float]:
+    """`sums` gets, for each band, the gain less chance, and the cells that the others won. Returns the scores."""
+    count, sources, pool = len(outputs), len(shares) - 1, outputs.shape[2] // sums.shape[3]
+    contrast, dry, alone, together, margin, chance = mixture
+    best, least, sparse, score = contrast / (1 + contrast), 1 / dry, fill(0), fill(0)
+    for t in range(outputs.shape[1]):
+        for j in range(count):
+            store(work, (2, j), fill(0))
+        for b in range(outputs.shape[2]):
+            diffuse, weight, g = load(field, (t, b)), load(weights, (t, b)), b // pool
+            left, singles, likeliest = fill(1), fill(0), fill(0)
+            for j in range(count):
+                s_re, s_im = load(outputs, (j, t, b, 0)), load(outputs, (j, t, b, 1))
+                re, im = (fill(0), fill(0)) if j < sources else (s_re, s_im)
+                for k in range(sources):
+                    h_re, h_im = load(swept, (b, j, k, 0)), load(swept, (b, j, k, 1))
+                    k_re, k_im = load(outputs, (k, t, b, 0)), load(outputs, (k, t, b, 1))
+                    re, im = re + (h_re * k_re - h_im * k_im), im + (h_re * k_im + h_im * k_re)
+                store(signals, (j, t, b, 0), re)
+                store(signals, (j, t, b, 1), im)
+                single = raised(1.0 / (1.0 - best * (s_re * s_re + s_im * s_im)), dimensions) * (alone / (1 + contrast))
+                store(work, (0, j), single)
+                store(work, (1, j), re * re + im * im)
+                if j < sources:
+                    left -= s_re * re + s_im * im
+                    singles, likeliest = singles + single, maximum(likeliest, single)
+            joint = raised(1.0 / maximum(left, least), dimensions) * load(scale, (b,)) * (sources > 0)
+            sparse += weight * log2(diffuse + likeliest)
+            score += weight * log2(diffuse + likeliest + joint)
+            share = 1.0 / (diffuse + singles + joint)
+            store(shares, (sources, t, b), share * joint)
+            for j in range(count):
+                single, pivot = load(work, (0, j)), 1.0 / load(swept, (b, j, j, 0))
+                change = load(work, (1, j)) * pivot  # of what is left, when this one leaves the sum or joins it
+                other = raised(1.0 / maximum(left + change * (1 - 2 * (j >= sources)), least), dimensions)
+                other *= (
+                    load(scale, (b,)) * pivot * (together / dry if j >= sources else dry / together * (sources > 1))
+                )
+                own, rest = single + other, singles + joint
+                if j < sources:
+                    store(shares, (j, t, b), share * single)
+                    own, rest = single + joint, other
+                    for k in range(sources):
+                        rest += load(work, (0, k)) * (k != j)
+                without = 1.0 / (diffuse + margin * rest)
+                gain = weight * log2(1.0 + own * without)
+                store(work, (2, j), load(work, (2, j)) + gain)
+                store(sums, (0, j, t, g), load(sums, (0, j, t, g)) + (gain - weight * diffuse * without * chance))
+                store(sums, (1, j, t, g), load(sums, (1, j, t, g)) + weight * (rest / (rest + diffuse + own)))
+        for j in range(count):
+            gains[GROSS, j, t] = total(load(work, (2, j)))
+    return total(sparse), total(score)
+
+
+@kernel
+def _discount_echoes(sums: np.ndarray, echoes: tuple[float, ...], lately: np.ndarray, gains: np.ndarray) -> None:
+    """A band's gain g counts as g / (1 + (e / g)^3), where e is what an echo could gain there.
+
+    An echo comes with its parent or just after, mostly in the same bands; so e follows what the others have won
+    lately, in this band and in the mean band alike.
+    """
+    unit, hold, echo, leniency = echoes
+    for j in range(sums.shape[1]):
+        for t in range(sums.shape[2]):
+            summed = net = lenient = fill(0)
+            for g in range(sums.shape[3]):
+                store(lately, (j, g), maximum(load(lately, (j, g)) * hold + 1e-9, load(sums, (1, j, t, g))))
+                summed += load(lately, (j, g))
+            mean = total(summed) / (sums.shape[3] * LANES)
+            for g in range(sums.shape[3]):
+                gain = load(sums, (0, j, t, g)) * unit
+                ratio = minimum(echo * (load(lately, (j, g)) + mean) / maximum(gain, 1e-9), 1e4)
+                cubed, won, lost = ratio * ratio * ratio, maximum(gain, 0.0), minimum(gain, 0.0)
+                net, lenient = net + lost + won / (1.0 + cubed), lenient + lost + won / (1.0 + leniency**3 * cubed)
+            gains[NET, j, t], gains[LENIENT, j, t] = total(net), total(lenient)
+            gains[GROSS, j, t] *= unit

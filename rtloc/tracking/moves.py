@@ -1,0 +1,64 @@
+"""Whether a sound from a new place is an old source that has moved there unnoticed.
+
+The filters follow a source only while it sounds clearly. Between two syllables there is still faint sound, too faint
+for them segment by segment; but summed along the right way it has gain. Between two talkers there is none.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rtloc.tracking.following import follow
+from rtloc.tracking.likelihood import LENIENT, NET, Explanation
+from rtloc.tracking.motion import Motion
+from rtloc.tracking.scene import Scene
+from rtloc.tracking.track import Track
+
+MOVE_GAIN = 0.7  # of a way, where one source sounds; each other source gives it more by chance
+FASTEST = math.radians(250)  # per second, of a hand or a robot's head; it goes unheard for a sixth of a second at most
+
+
+class _Way(NamedTuple):
+    track: Track
+    start: int  # the segment in which it leaves its path
+    path: np.ndarray
+
+
+def move(scene: Scene, paths: np.ndarray, gains: np.ndarray, arrival: int, variance: float) -> bool:
+    """`paths` are the tracks' and then the new place's, with their net `gains`. It sounds in the segment `arrival`."""
+    seen, segment_s = scene.seen, scene.seen.seconds_since(0) / scene.seen.segments
+    if not (ways := _ways(scene, paths, gains, arrival, segment_s)):
+        return False
+    places, sums = np.concatenate([paths, [way.path for way in ways]]), np.zeros(len(ways))
+    places[len(paths) - 1 :, :, 3] = ways[0].path[0, 3]  # a better distance must not pass for a move
+    starts = np.array([way.start for way in ways])
+    heard: Explanation | None = None
+    for segment in range(starts.min(), min(arrival + seen.segments // 7, seen.segments)):
+        heard = scene.likelihood.explain(places[:, segment].copy(), len(paths), seen.frames_of(segment), heard)
+        sums += np.maximum(heard.gains[LENIENT, len(paths) :].sum(1), 0) * (segment > starts)
+    if sums.max() < MOVE_GAIN * max(sum(track.support > scene.confirm_gain for track in scene.tracks), 1) ** 2:
+        return False
+    track, start, path = ways[int(sums.argmax())]
+    track.path = path
+    rate = (track.path[arrival] - track.path[start])[:3] / ((arrival - start) * segment_s)
+    track.motion, track.activity = Motion(track.path[arrival], variance, rate), 1.0
+    follow(scene, [track], arrival + 1)
+    return True
+
+
+def _ways(scene: Scene, paths: np.ndarray, gains: np.ndarray, arrival: int, segment_s: float) -> list[_Way]:
+    """Straight, at several speeds, and from each source that has been silent since."""
+    seen, support, ways = scene.seen, scene.support_of(gains[-1]), []
+    lengths = {max(round(seconds / segment_s), 2) for seconds in np.geomspace(0.064, 0.42, 5)}
+    for track, path, own in zip(scene.tracks, paths, gains, strict=False):
+        for length in sorted(length for length in lengths if length <= arrival and track.id):
+            start, since = arrival - length, slice(seen.edges[arrival - length // 3], None)
+            pace = (paths[-1, 0] - path[start]) * [1, 1, 1, 0] / length
+            silent = own[since].sum() < max(scene.heard_gain, support / 20)
+            # If it explained that sound too, the new place is its grating lobe, or it is the new place's.
+            aliased = track.gains[NET, since].sum() > max(scene.heard_gain, support * 2 / 3)
+            if silent and not aliased and math.hypot(*pace) < FASTEST * min(segment_s, 1 / 6 / length):
+                onward = scene.plan.settle(path[start] + np.outer(np.arange(seen.segments - start), pace))
+                ways.append(_Way(track, start, np.concatenate([path[:start], onward])))
+    return ways

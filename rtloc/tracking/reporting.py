@@ -1,0 +1,102 @@
+"""Which tracks are reported, and under which ids.
+
+A source that sounds again from where one fell silent, or from where that one was heading, is taken to be the same.
+"""
+
+import math
+
+from rtloc.tracking.echoes import own_share
+from rtloc.tracking.likelihood import LENIENT, NET
+from rtloc.tracking.observations import HISTORY_S, SEGMENT_S
+from rtloc.tracking.scene import Scene
+from rtloc.tracking.track import Estimate, Track, Waypoint
+from rtloc.tracking.uncertainty import coasted, confidence_of, error_of
+
+REMEMBER_S = 60.0  # people keep their seats, but not for ever
+SAME_PLACE = 0.42  # of a beam's width, 6 degrees on the UMA-16; and of the way that it may have gone
+HANDOVER_S = 0.3  # from one syllable to the next
+
+
+class Reporter:
+    def __init__(self, scene: Scene) -> None:
+        self._scene, self._last_id = scene, 0
+        self.confirmed: list[Track] = []
+
+    def confirm(self) -> None:
+        scene, confirmed = self._scene, []
+        for track in scene.tracks:
+            track.support = scene.support_of(track.gains[NET])
+            self._note_last_sound(track)
+        for track in list(scene.tracks):
+            if track in scene.tracks and self._is_a_source(track) and not self._may_be_a_neighbour(track):
+                self._identify(track)
+                confirmed.append(track)
+        self.confirmed = sorted((track for track in confirmed if track in scene.tracks), key=lambda track: track.id)
+
+    def _is_a_source(self, track: Track) -> bool:
+        scene = self._scene
+        heard = scene.support_of(track.gains[LENIENT]) > scene.heard_gain
+        held = scene.now_s - track.tone_s < 0.7 * HISTORY_S  # a tone rings on for the rest
+        proven = track.evidence * own_share(track) > scene.confirm_gain and track.acoustic and not track.background
+        lost = coasted(track, scene) > 1.5 * scene.fitter.beam_width
+        return (heard or held) and proven and not lost and not scene.plan.excludes(track.path[-1])
+
+    def _may_be_a_neighbour(self, track: Track) -> bool:
+        """One that begins just as another near it falls silent gets no id until a move would have shown."""
+        scene = self._scene
+        if track.id or scene.now_s - track.first.time_s > HANDOVER_S:
+            return False
+        silent = [old for old in self.confirmed if -0.5 < (track.first.time_s - old.last.time_s) / HANDOVER_S < 2]
+        return bool((scene.beams_apart(track.path[-1], scene.paths(silent)[:, -1]) < 2).any())
+
+    def estimates(self) -> list[Estimate]:
+        return [self._estimate(track) for track in self.confirmed]
+
+    def _estimate(self, track: Track) -> Estimate:
+        scene, place = self._scene, track.motion.place.copy()
+        place[:3] += track.motion.rate * (SEGMENT_S / 2)  # the filters stand at the middle of the last segment
+        # Activity is a half at the gain at which two tenths of a second keep a source reported.
+        gain = max(sum(track.gains[LENIENT, -scene.seen.step :].tolist()), 0) * 0.1 / scene.plan.step_s
+        activity = gain / (gain + scene.heard_gain / 2) if track.tones is None else 1.0
+        confidence, age_s = confidence_of(track, scene), scene.now_s - track.born_s
+        place, error = scene.plan.settle(place), error_of(track, scene)
+        return Estimate(track.id, place, error, confidence, activity, track.power, age_s)
+
+    def _note_last_sound(self, track: Track) -> None:
+        scene, seen = self._scene, self._scene.seen
+        frame = scene.last_sound_of(track) if track.tones is None else seen.frames - 1
+        if frame is not None and (time_s := scene.now_s - seen.seconds_since(frame)) > track.last.time_s:
+            places = {each.id: each.path[seen.segment_of(frame)].copy() for each in [*self.confirmed, track]}
+            track.last = Waypoint(time_s, places.pop(track.id), track.motion.rate.copy(), places)
+
+    def _identify(self, track: Track) -> None:
+        """A young track may yet turn out to be an old one, whose place in the scene it then takes."""
+        scene, seen = self._scene, self._scene.seen
+        if scene.now_s - track.born_s < HISTORY_S or not track.id:
+            old = min([*scene.tracks, *scene.ended], key=lambda old: self._mismatch(old, track))
+            if self._mismatch(old, track) < 1:
+                if old in scene.tracks:
+                    frames = round((scene.now_s - track.first.time_s) / seen.bands.hop_s)
+                    before = seen.segment_of(max(seen.frames - frames, 0))
+                    track.path[:before] = old.path[:before]
+                    scene.end(old)
+                scene.ended.remove(old)
+                track.id, track.born_s, track.past = old.id, old.born_s, max(track.past, old.past)
+        if not track.id:
+            track.id = self._last_id = self._last_id + 1
+
+    def _mismatch(self, old: Track, new: Track) -> float:
+        scale, beam = self._scene.plan.grid.scale[:3], self._scene.fitter.beam_width
+        gap_s = new.first.time_s - old.last.time_s
+        in_turn = -HANDOVER_S / 2 < gap_s < REMEMBER_S and old.last.time_s < new.last.time_s
+        if not (in_turn and 0 < old.id < (new.id or math.inf)):
+            return math.inf
+        way, misses = (new.first.place - old.last.place)[:3] * scale, []
+        for rate in (old.last.rate * scale, new.motion.rate * scale):  # it may have stopped or started at any time
+            gone = rate * min(max(way @ rate / (rate @ rate + 1e-9), 0), max(gap_s, 0) + 0.1, HISTORY_S)
+            misses.append(math.dist(way, gone) / (beam + math.hypot(*gone)))
+        for other in self.confirmed:  # or the whole array has turned, and the others with it
+            if other is not new and other.id in old.last.others:
+                turn = (other.path[-1] - old.last.others[other.id])[:3] * scale
+                misses.append(math.dist(way, turn) / (beam + math.hypot(*turn) / 2))
+        return min(misses) / SAME_PLACE

@@ -1,0 +1,159 @@
+"""The model of the scene: the tracks, and how well any set of paths explains the history."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from rtloc.dsp.simd import kernel
+from rtloc.plan import Plan
+from rtloc.tracking.fitting import Fitter
+from rtloc.tracking.likelihood import GROSS, NET, Explanation, Likelihood
+from rtloc.tracking.observations import Observations
+from rtloc.tracking.track import Track
+
+# Net gains: to report a source, to track one, and to go on reporting it. A syllable in a quiet room gives hundreds.
+CONFIRM_GAIN, INITIATE_GAIN, HEARD_GAIN = 13.0, 9.0, 2.9
+# With many microphones those guard against echoes. The most that noise gives is about 27 / (M - 1), as measured on
+# 2 to 16 of them, and under this many dimensions that takes over.
+NOISE_DIMENSIONS = 5.5
+SENSITIVITY_RANGE = 10.0  # by which all three fall from sensitivity 0 to 1
+ONSET_WEIGHT = 0.45  # which the flutter of steady noise seldom gives a cell
+STILL = 0.1  # of a beam's width: a path that keeps within this is explained as one place
+
+
+@dataclass(slots=True)
+class Hypothesis:
+    """Some paths, and perhaps candidates, with their explanation of the whole history."""
+
+    parts: list[Explanation]  # one for each run of segments in which nothing moves
+    gains: np.ndarray  # (3, paths and candidates, frames)
+    scores: np.ndarray  # see `Explanation`
+
+
+class Scene:
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.seen = plan, Observations(plan)
+        self.tracks: list[Track] = []
+        self.ended: deque[Track] = deque(maxlen=32)  # that had an id, which they may get back
+        self.now_s = 0.0
+        self.overlap = False  # whether a steady source sounds, and so is in every cell beside the others
+        self.strays: list[tuple[float, np.ndarray]] = []  # gains and places of measurements that no track has claimed
+        # The oldest frames count least: whatever they are an echo of has left the history.
+        self._recency = np.minimum(np.linspace(0, 3, self.seen.frames + 1)[1:], 1)
+        self._all_but_oldest = (np.arange(self.seen.frames) >= 0.1 * self.seen.frames).astype(float)
+        self.use(self.seen.working)
+
+    def use(self, working: np.ndarray) -> None:
+        self.seen.use(working)
+        self.likelihood, self.fitter = Likelihood(self.seen), Fitter(self.plan, self.seen)
+        scale = SENSITIVITY_RANGE ** (0.5 - self.plan.settings.sensitivity)
+        scale *= max(NOISE_DIMENSIONS / (self.seen.dimensions - 1), 1)
+        self.confirm_gain, self.initiate_gain = scale * CONFIRM_GAIN, scale * INITIATE_GAIN
+        self.heard_gain = scale * HEARD_GAIN
+
+    def end(self, track: Track) -> None:
+        self.tracks.remove(track)
+        track.solos = {}  # which would keep other tracks, and theirs, in memory
+        if track.id:
+            self.ended.append(track)
+
+    def paths(self, tracks: Sequence[Track] | None = None) -> np.ndarray:
+        """(tracks, segments, 4)."""
+        paths = [track.path for track in (self.tracks if tracks is None else tracks)]
+        return np.array(paths).reshape(-1, self.seen.segments, 4)
+
+    def beams_apart(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """From each row of places to each of the other, in widths of the narrowest beam."""
+        return self.plan.grid.distances(first.reshape(-1, 4), second.reshape(-1, 4)) / self.fitter.beam_width
+
+    def weigh(
+        self, paths: np.ndarray, candidates: np.ndarray | None = None, weights: np.ndarray | None = None
+    ) -> Hypothesis:
+        """A steady source is in every cell. One that is well clear of it may count its onsets over it instead."""
+        hypothesis = self._weigh(paths, candidates, weights, False)
+        if self.overlap and weights is None:
+            steady = self.paths([track for track in self.tracks if self.is_steady(track)])[:, -1]
+            if (clear := self.beams_apart(hypothesis.parts[-1].places, steady).min(1, initial=np.inf) > 2).any():
+                weights = self.seen.weights * (self.seen.weights > ONSET_WEIGHT)
+                onsets = self._weigh(paths, candidates, weights, True).gains
+                clear &= np.maximum(onsets[NET], 0).sum(1) > np.maximum(hypothesis.gains[NET], 0).sum(1)
+                hypothesis.gains[:, clear] = onsets[:, clear]
+        return hypothesis
+
+    def _weigh(
+        self, paths: np.ndarray, candidates: np.ndarray | None, weights: np.ndarray | None, overlap: bool
+    ) -> Hypothesis:
+        ends, parts = [self.seen.segments], list[Explanation]()
+        while ends[0]:
+            ends.insert(0, _start_of_run(paths, ends[0], self.plan.grid.scale, STILL * self.fitter.beam_width))
+        for start, end in pairwise(ends):
+            places = paths[:, end - 1].copy() if candidates is None else np.concatenate([paths[:, end - 1], candidates])
+            frames, earlier = self.seen.frames_of(start, end - start), parts[-1] if parts else None
+            parts.append(self.likelihood.explain(places, len(paths), frames, earlier, weights, overlap))
+        gains = np.concatenate([part.gains for part in parts], 2)
+        return Hypothesis(parts, gains, np.sum([part.scores for part in parts], 0))
+
+    def adopt(self, hypothesis: Hypothesis) -> None:
+        """Give the tracks, whose paths it is for, the gains that they have in it."""
+        for n, track in enumerate(self.tracks):
+            track.gains = hypothesis.gains[:, n].copy()
+            track.support = self.support_of(track.gains[NET])
+
+    def is_steady(self, track: Track) -> bool:
+        """Whether it has sounded throughout the history so far, as a fan does and no talker."""
+        length = self.seen.filled // 8
+        eighths = track.gains[GROSS, self.seen.frames - 8 * length :].reshape(8, length).sum(1).tolist()
+        return min(eighths) > max(max(eighths) / 2, self.heard_gain)
+
+    def support_of(self, gains: np.ndarray) -> float:
+        """For a source that is known."""
+        return _best_stretch(gains, self._all_but_oldest)[0]
+
+    def last_sound_of(self, track: Track) -> int | None:
+        """The latest frame from which on it has a fair part of its support."""
+        frame = _latest_start(track.gains[NET], max(2 * self.heard_gain, track.support / 30))
+        return frame if frame >= 0 else None
+
+    def stretch_of(self, gains: np.ndarray) -> tuple[float, slice]:
+        """For a new one: its support, and the frames that give it."""
+        support, start, end = _best_stretch(gains, self._recency)
+        return support, slice(start, end)
+
+
+@kernel
+def _start_of_run(paths: np.ndarray, end: int, scale: np.ndarray, tolerance: float) -> int:
+    for start in range(end - 1, 0, -1):
+        for j in range(len(paths)):
+            squared = 0.0
+            for axis in range(4):
+                squared += ((paths[j, start - 1, axis] - paths[j, end - 1, axis]) * scale[axis]) ** 2
+            if math.sqrt(squared) > tolerance:
+                return start
+    return 0
+
+
+@kernel
+def _latest_start(gains: np.ndarray, least: float) -> int:
+    summed = 0.0
+    for t in range(len(gains) - 1, -1, -1):
+        summed += gains[t]
+        if summed > least:
+            return t
+    return -1
+
+
+@kernel
+def _best_stretch(gains: np.ndarray, weights: np.ndarray) -> tuple[float, int, int]:
+    """The greatest weighted sum over consecutive frames, as in a CUSUM test, and its ends."""
+    best, running, start = (0.0, 0, 1), 0.0, 0
+    for t in range(len(gains)):
+        running += gains[t] * weights[t]
+        if running <= 0:
+            running, start = 0.0, t + 1
+        if running > best[0]:
+            best = running, start, t + 1
+    return best

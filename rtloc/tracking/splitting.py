@@ -1,0 +1,108 @@
+"""Splits and merges, among sources within about a beam of each other.
+
+One track can sit between two sources, or hop from one to the other, and so leave neither any gain of its own. And two
+tracks can share one source whose wavefront is bent by its reflections.
+"""
+
+import math
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from rtloc.tracking.echoes import are_independent, own_share
+from rtloc.tracking.initiation import NEAREST, STRIDES, take_up
+from rtloc.tracking.likelihood import GROSS, NET, Explanation
+from rtloc.tracking.motion import Motion
+from rtloc.tracking.scene import Scene
+from rtloc.tracking.track import Track, Waypoint
+
+STEADY_SPLIT = 0.02  # of the score: what one steady source gains as two, since reflections bend each bin its own way
+
+
+def split(scene: Scene, peaks: np.ndarray, scores: np.ndarray, turn: int) -> bool:
+    """Try sources that stand still in place of some neighbours; the tracks take turns. `scores` are to be beaten."""
+    if not (proposal := _propose(scene, peaks, turn)):
+        return False
+    group, places = proposal
+    still = places[:, None].repeat(scene.seen.segments, 1)
+    tried = scene.weigh(np.concatenate([still, scene.paths([track for track in scene.tracks if track not in group])]))
+    steady = any(map(scene.is_steady, group))
+    if (tried.scores - scores)[int(steady)] < scene.initiate_gain + steady * STEADY_SPLIT * scores[1]:
+        return False
+    weakest = min(map(scene.support_of, tried.gains[NET, : len(places)]))
+    neighbour = int(scene.beams_apart(places[-1], places[:-1]).argmin())
+    if weakest < scene.initiate_gain or not are_independent(scene, tried, neighbour, len(group)):
+        return False
+    for n, track in enumerate(group):
+        track.motion, track.path, track.gains = Motion(places[n]), still[n], tried.gains[:, n].copy()
+        track.support, track.last = 0.0, Waypoint(-math.inf, places[n], np.zeros(3))
+    take_up(scene, places[-1], 0.0)  # which may yet turn out to be one of them, after a move
+    return True
+
+
+def _propose(scene: Scene, peaks: np.ndarray, turn: int) -> tuple[list[Track], np.ndarray] | None:
+    """Some tracks, and new places: one for each of them, and one more."""
+    tracks, paths = scene.tracks, scene.paths()
+    places = paths[:, -1]
+    apart = scene.beams_apart(np.concatenate([places, paths[:, 0], peaks]), places).tolist()
+    owners = [row.index(min(row)) if min(row, default=1) < 1 else None for row in apart[2 * len(tracks) :]]
+    for chosen in [(n + turn) % len(tracks) for n in range(len(tracks))]:
+        members = [n for n, beams in enumerate(apart[chosen]) if beams < 1.5]
+        own = peaks[[owner in members for owner in owners]][: len(members) + 1]
+        own[:, 3] = places[chosen, 3]
+        if scene.is_steady(tracks[chosen]):
+            if len(own) <= len(members) or turn % 2:
+                own = _pull_apart(scene, places[members], members.index(chosen), turn // len(tracks))
+            own = _refine_together(scene, own, np.delete(places, members, 0))
+        elif len(own) <= len(members):
+            if not 1.5 * NEAREST < apart[len(tracks) + chosen][chosen] < 1.5:
+                continue
+            members, own = [chosen], paths[chosen, [0, -1]]  # it may have slid over to a new neighbour
+        order = linear_sum_assignment(scene.beams_apart(paths[members, 0], own))[1]
+        return [tracks[n] for n in members], np.concatenate([own[order], np.delete(own, order, 0)])
+    return None
+
+
+def _pull_apart(scene: Scene, places: np.ndarray, chosen: int, turn: int) -> np.ndarray:
+    """Steady sounds overlap in every cell, and so share one peak too. Each axis has its turn."""
+    axis, places = turn % scene.plan.aperture.dimensions, np.vstack([places, places[chosen]])
+    places[[chosen, -1], axis] += np.array([-1, 1]) * NEAREST * scene.fitter.beam_width
+    return places
+
+
+def _refine_together(scene: Scene, places: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """By a line search on the score of the newest frames; with momentum, since close sources hold each other back."""
+    count, frames, step = len(places), slice(scene.seen.frames * 4 // 5, scene.seen.frames), 0 * places
+
+    def explain(places: np.ndarray) -> Explanation:
+        return scene.likelihood.explain(
+            scene.plan.settle(np.vstack([places, others])), count + len(others), frames, overlap=True
+        )
+
+    heard = explain(places)
+    for _ in range(4):
+        heard.gains[NET] = heard.gains[GROSS]  # each would pass for the other's echo
+        found = np.array([measured.place for measured in scene.fitter.fit(heard)])
+        step = step / 2 + (found - heard.places)[:count] * [1, 1, 1, 0]
+        best = max(
+            (explain(heard.places[:count] + stride * step) for stride in STRIDES[::2]), key=lambda e: e.scores[1]
+        )
+        if best.scores[1] < heard.scores[1] + 1:
+            break
+        heard = best
+    return heard.places[:count]
+
+
+def merge(scene: Scene) -> Track | None:
+    """An echo well within its parent's beam is the same wave. Puts the parent between them, and returns the echo."""
+    for echo in (track for track in scene.tracks if not own_share(track)):
+        for parent, beams in zip(scene.tracks, scene.beams_apart(echo.path[-1], scene.paths()[:, -1])[0], strict=True):
+            if beams < 2 * NEAREST and parent.directness > echo.directness:
+                share = echo.directness / (echo.directness + parent.directness)
+                parent.path = scene.plan.settle(parent.path + share * (echo.path[-1] - parent.path[-1]))
+                parent.motion, parent.past = Motion(parent.path[-1]), max(parent.past, echo.past)
+                if 0 < echo.id < (parent.id or math.inf):
+                    parent.id, parent.born_s = echo.id, echo.born_s
+                echo.id = 0
+                return echo
+    return None

@@ -1,0 +1,49 @@
+"""How far off a track may be, and how likely it is to be a source at all."""
+
+import math
+
+from rtloc.tracking.echoes import own_share
+from rtloc.tracking.fitting import LEAST_ERROR, Measurement
+from rtloc.tracking.scene import SENSITIVITY_RANGE, Scene
+from rtloc.tracking.track import Track
+
+# The squared error that is not exceeded nine times in ten, for each unit of the measurements' scatter and of the
+# filters' variance: by quantile regression on simulated and measured rooms. Early reflections pull all measurements
+# alike, so averaging does not shrink that error; but they scatter them too.
+ERROR_SHARES = 2.0, 0.06
+
+
+def note_scatter(track: Track, measured: Measurement, variance: float, seconds: float, scene: Scene) -> None:
+    """`scatter` holds two sums that fade in a second: of the information, and of it times the squared innovation."""
+    squared, fade = scene.plan.grid.distance(measured.place, track.motion.place) ** 2, math.exp(-seconds)
+    track.scatter = track.scatter[0] * fade + 1 / variance, track.scatter[1] * fade + min(squared / variance, 20)
+
+
+def coasted(track: Track, scene: Scene) -> float:
+    """How far it has gone since it was last heard; it may as well have stopped there."""
+    return (
+        scene.plan.grid.distance(track.last.place, track.motion.place) if scene.now_s - track.last.time_s > 0.1 else 0
+    )
+
+
+def error_of(track: Track, scene: Scene) -> float:
+    information, squares = track.scatter
+    scatter = (squares + 1) / (information + 1 / track.motion.variance)  # at first, as the filters have it
+    return math.sqrt(
+        ERROR_SHARES[0] * scatter
+        + ERROR_SHARES[1] * track.motion.variance
+        + (LEAST_ERROR / 2) ** 2
+        + coasted(track, scene) ** 2
+    )
+
+
+def confidence_of(track: Track, scene: Scene) -> float:
+    """The odds grow in step with the evidence, and are 3 to 1 at the default threshold; on the same rooms."""
+    odds = (
+        3
+        * track.evidence
+        * own_share(track)
+        / scene.confirm_gain
+        * SENSITIVITY_RANGE ** (0.5 - scene.plan.settings.sensitivity)
+    )
+    return odds / (1 + odds)
