@@ -8,9 +8,8 @@ from typing import Any
 import msgspec
 
 from rtloc.arrays.profiles import built_in_path
-from rtloc.daemon.settings import DaemonSettings
 from rtloc.errors import InputError
-from rtloc.settings import Settings
+from rtloc.settings import DaemonSettings, Settings
 from rtloc.tables import convert, parse_toml
 from rtloc.text import read_text
 

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -20,6 +21,18 @@ def test_imports_point_one_way():
                 if other != own and depth[other] <= depth[own]:
                     wrong.add((own, other))
     assert not wrong
+
+
+def test_modules_share_a_name_only_if_they_share_a_meaning():
+    """A module in `cli/` is named after its command."""
+    names = Counter(path.stem for path in (ROOT / "rtloc").rglob("*.py") if path.parent.name != "cli")
+    assert {name for name, count in names.items() if count > 1} <= {"__init__", "base", "scene"}
+
+
+def test_the_tools_take_only_the_literal_equations_from_the_tests():
+    for path in (ROOT / "tools").rglob("*.py"):
+        imports = re.findall(r"^ *((?:from|import) tests\b.*)", path.read_text(), re.MULTILINE)
+        assert set(imports) <= {"from tests import literal"}, path
 
 
 def test_links_in_the_docs():

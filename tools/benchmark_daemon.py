@@ -19,11 +19,11 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from rtloc.audio.files import open_recording
+from rtloc.audio.reading import open_recording
 from rtloc.errors import RtlocError
 from rtloc.simulation import Scene
-from tests.running_daemon import ROOT, RunningDaemon, rtloc_command
-from tests.virtual_device import VirtualBoard, missing_software
+from tools.running_daemon import ROOT, RunningDaemon, rtloc_command
+from tools.virtual_board import VirtualBoard, missing_software
 
 _SETTLE_S = 3.0
 _LONGEST_LOOP_S = 60

@@ -25,8 +25,8 @@ import soundfile
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from rtloc.simulation import Emitter, Scene, sounds
-from tests.running_daemon import Payload, RunningDaemon, subscriber
-from tests.virtual_device import VirtualBoard, missing_software
+from tools.running_daemon import Payload, RunningDaemon, subscriber
+from tools.virtual_board import VirtualBoard, missing_software
 
 _SUBSCRIBERS = 20
 _NOTICE_S, _RESUME_S, _STOP_S = 2.0, 5.0, 2.0

@@ -10,12 +10,12 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from rtloc.arrays.cells import Row, length_in
 from rtloc.arrays.geometry import Array
 from rtloc.arrays.json_table import parse_json, table_in
 from rtloc.arrays.layouts import of_records
 from rtloc.arrays.positions import keys_of
 from rtloc.arrays.spreadsheet import read_spreadsheet
+from rtloc.arrays.table import Row, length_in
 from rtloc.errors import InputError
 from rtloc.settings import ChannelNumber, Mount
 from rtloc.tables import convert, parse_toml

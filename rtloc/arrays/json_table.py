@@ -3,8 +3,8 @@
 import json
 from typing import Any
 
-from rtloc.arrays.cells import Row, Table, axes_in, words_in
 from rtloc.arrays.layouts import of_records, transposed, without_headings
+from rtloc.arrays.table import Row, Table, axes_in, words_in
 from rtloc.errors import InputError
 
 _EXAMPLE = "write a list of positions in metres, like [[0.05, 0, 0], [0, 0.05, 0]]"

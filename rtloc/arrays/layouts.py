@@ -1,6 +1,6 @@
 """Tables that do not have their headings on top."""
 
-from rtloc.arrays.cells import Row, Table, axes_in, length_in
+from rtloc.arrays.table import Row, Table, axes_in, length_in
 from rtloc.errors import InputError
 
 _ADVICE = "name the columns in a first row, like x,y,z, and put semicolons between numbers that have decimal commas"

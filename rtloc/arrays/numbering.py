@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
-from rtloc.arrays.cells import Row, number_in, words_in
+from rtloc.arrays.table import Row, number_in, words_in
 from rtloc.errors import InputError
 
 _CHANNEL = ("channel", "ch", "chan", "chn", "channels", "input", "track", "kanal", "canal")

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from rtloc.arrays.cells import METRES_IN, Row, Table, axes_in, length_in, unit_in
 from rtloc.arrays.numbering import Column, arrange
 from rtloc.arrays.remarks import declared_units, is_weighty, mentioned_units
+from rtloc.arrays.table import METRES_IN, Row, Table, axes_in, length_in, unit_in
 from rtloc.errors import InputError
 
 # Sound must cross the array well within one STFT frame, which lasts as long as 7 m.

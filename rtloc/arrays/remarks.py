@@ -2,7 +2,7 @@
 
 import re
 
-from rtloc.arrays.cells import UNIT, Row, unit_in, words_in
+from rtloc.arrays.table import UNIT, Row, unit_in, words_in
 
 # In "in mm", "(mm)" and "units: mm", the word can be nothing but the unit of the table.
 _DECLARED = re.compile(rf"(?:\bin |\bunits?\W+(?:(?:is|are) )?|[(\[]\s*(?=\w+\s*[)\]]))({UNIT})(?![\w/])")

@@ -3,8 +3,8 @@
 import csv
 import re
 
-from rtloc.arrays.cells import UNIT, Row, Table, axes_in, axis_in, unit_in, words_in
 from rtloc.arrays.layouts import transposed, without_headings
+from rtloc.arrays.table import UNIT, Row, Table, axes_in, axis_in, unit_in, words_in
 from rtloc.errors import InputError
 
 # Not the # of "mic #3", nor that of a spreadsheet's #REF! or #N/A.

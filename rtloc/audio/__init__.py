@@ -1,1 +1,1 @@
-"""Where audio comes from and goes to: devices, recordings, and the ring buffer between threads."""
+"""Audio is captured from a board or read from a file, passes through a ring buffer, and may be recorded."""

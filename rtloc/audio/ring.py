@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections import deque
 from typing import Literal, NamedTuple
 
@@ -29,6 +30,11 @@ class Chunk(NamedTuple):
     @property
     def end(self) -> int:
         return self.position + len(self.samples)
+
+
+def to_unix_s(monotonic_s: float) -> float:
+    """Converted as late as possible, so that a correction of the wall clock shows at once and is no gap."""
+    return monotonic_s + (time.time() - time.monotonic())
 
 
 class RingBuffer:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from rtloc.audio.ring import RingBuffer
-from rtloc.audio.task import Task
+from rtloc.audio.watched_thread import WatchedThread
 
 
 class Bookmark(NamedTuple):
@@ -16,7 +16,7 @@ class Bookmark(NamedTuple):
     captured_s: float  # by time.monotonic, which runs on through the replacement of a process
 
 
-class AudioSource(Task):
+class AudioSource(WatchedThread):
     """A thread that fills a ring buffer, and ends it when there is no more."""
 
     def __init__(self, name: str, ring: RingBuffer, changed: Callable[[], None]) -> None:

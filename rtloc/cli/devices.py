@@ -19,11 +19,12 @@ def command() -> None:
 
 def _list_inputs() -> None:
     from rtloc.arrays.profiles import built_in_names, load_array
-    from rtloc.audio import alsa, portaudio
-    from rtloc.audio.devices import mentions
+    from rtloc.audio.capture import portaudio
+    from rtloc.audio.capture.cards import present
+    from rtloc.audio.capture.selection import mentions
     from rtloc.audio.faults import DeviceFault
 
-    arrays, cards = [load_array(name) for name in built_in_names()], alsa.cards()
+    arrays, cards = [load_array(name) for name in built_in_names()], present()
     try:
         inputs = portaudio.scan()
     except DeviceFault as fault:

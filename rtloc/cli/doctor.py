@@ -13,7 +13,7 @@ from rtloc.errors import InputError, RtlocError
 from rtloc.text import printable
 
 if TYPE_CHECKING:
-    from rtloc.daemon.checkup import Finding
+    from rtloc.doctor.checks import Finding
 
 _INDENT = " " * 17
 
@@ -32,8 +32,8 @@ def command(guided: bool, config_path: Path | None, localizer_flags: dict[str, A
         from msgspec.structs import replace
 
         from rtloc.config import load_config
-        from rtloc.daemon.checkup import check
-        from rtloc.daemon.plan import RunPlan
+        from rtloc.daemon.run_plan import RunPlan
+        from rtloc.doctor.checks import check
 
         config = load_config(config_path, {"localizer": localizer_flags, "daemon": daemon_flags})
         plan = RunPlan.checked(config.localizer, replace(config.daemon, record=None), None)

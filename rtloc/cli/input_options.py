@@ -3,7 +3,7 @@
 import click
 
 from rtloc.cli.options import Command
-from rtloc.daemon.settings import DaemonSettings
+from rtloc.settings import DaemonSettings
 
 _DEFAULTS = DaemonSettings()
 

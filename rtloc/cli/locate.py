@@ -19,7 +19,7 @@ from rtloc.cli.progress import ProgressLine
 from rtloc.errors import InputError, RtlocError, exit_status
 
 if TYPE_CHECKING:
-    from rtloc.audio.files import RawFormat
+    from rtloc.audio.reading import RawFormat
     from rtloc.offline.job import Finding, Job, Progress
     from rtloc.offline.plot import Panel
 

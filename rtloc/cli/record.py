@@ -15,9 +15,9 @@ from rtloc.daemon.process import Process
 from rtloc.errors import RtlocError
 
 if TYPE_CHECKING:
-    from rtloc.audio.archive import Archive
+    from rtloc.audio.recording.archive import Archive
+    from rtloc.audio.recording.single_file import SingleFile
     from rtloc.audio.ring import Chunk
-    from rtloc.audio.taping import OneFile
 
 log = logging.getLogger("rtloc")
 
@@ -44,32 +44,32 @@ def command(
         raise click.UsageError(f"--duration must be a positive number of seconds, not {duration:g}")
     with Process() as process:
         from rtloc.arrays.profiles import load_array
-        from rtloc.audio import taping
-        from rtloc.audio.archive import Archive
-        from rtloc.audio.attended import AttendedInput
-        from rtloc.audio.devices import Wanted
+        from rtloc.audio.capture.foreground import ForegroundCapture
+        from rtloc.audio.capture.selection import Wanted
         from rtloc.audio.faults import DeviceFault
+        from rtloc.audio.recording.archive import Archive
+        from rtloc.audio.recording.single_file import SingleFile, check_destination, is_single_file
         from rtloc.config import load_config
 
         config = load_config(config_path, {"localizer": localizer_flags, "daemon": daemon_flags})
         settings, daemon, geometry = config.localizer, config.daemon, load_array(config.localizer.array)
         wanted = Wanted.for_array(geometry, settings.channels, daemon.device, daemon.sample_rate_hz)
-        taping.check_destination(out)
+        check_destination(out)
         try:
-            with AttendedInput(wanted, process.stop) as live:
-                sink: OneFile | Archive = taping.OneFile(out, live.ring)
-                if not taping.is_one_file(out):
+            with ForegroundCapture(wanted, process.stop) as live:
+                sink: SingleFile | Archive = SingleFile(out, live.ring)
+                if not is_single_file(out):
                     limits = daemon.record_limit_mb, daemon.record_file_s
                     sink = Archive(out, settings.array_id or geometry.name, live.ring, *limits, with_results=False)
                 log.info("recording %s to %s%s", live.name, out, "" if duration else "; Ctrl-C ends it")
-                _tape(live.chunks(duration), sink, wanted.sample_rate_hz)
+                _record(live.chunks(duration), sink, wanted.sample_rate_hz)
         except DeviceFault as fault:
             raise fault.with_fix() from None
         except OSError as error:
             raise RtlocError(f"recording to {out} stopped: {error.strerror or error}") from None
 
 
-def _tape(chunks: "Iterable[Chunk]", sink: "OneFile | Archive", sample_rate_hz: int) -> None:
+def _record(chunks: "Iterable[Chunk]", sink: "SingleFile | Archive", sample_rate_hz: int) -> None:
     frames, heard = 0, False
     wipe = "\r\033[K" if sys.stderr.isatty() else ""
     try:

@@ -9,12 +9,11 @@ import click
 from rtloc.cli.input_options import device_options, recording_options
 from rtloc.cli.options import localizer_options, raw_options
 from rtloc.daemon.process import Process
-from rtloc.daemon.settings import DaemonSettings
-from rtloc.settings import Settings
+from rtloc.settings import DaemonSettings, Settings
 from rtloc.stream import DEFAULT_ENDPOINT
 
 if TYPE_CHECKING:
-    from rtloc.audio.files import RawFormat
+    from rtloc.audio.reading import RawFormat
 
 _SLOWEST = 0.01
 
@@ -55,8 +54,8 @@ def command(
     overrides = {"localizer": localizer_flags, "daemon": daemon_flags | {"bind": daemon_flags["bind"] or None}}
 
     with Process(reloads=True) as process:
-        from rtloc.audio.files import open_recording
-        from rtloc.audio.replay import Playback
+        from rtloc.audio.reading import open_recording
+        from rtloc.audio.reading.replay import Playback
         from rtloc.config import load_config
         from rtloc.daemon.supervisor import Supervisor
 

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 
 from msgspec.structs import replace
 
-from rtloc.daemon.settings import DaemonSettings
 from rtloc.errors import RtlocError
 from rtloc.messages import Message
+from rtloc.settings import DaemonSettings
 from rtloc.stream.publisher import Publisher
 from rtloc.stream.wire import topic_of
 

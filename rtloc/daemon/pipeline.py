@@ -5,14 +5,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rtloc.audio.archive import Archive
-from rtloc.audio.capture import Capture
-from rtloc.audio.recorder import Recorder
-from rtloc.audio.replay import Playback, Replay
+from rtloc.audio.capture.thread import Capture
+from rtloc.audio.reading.replay import Playback, Replay
+from rtloc.audio.recording.archive import Archive
+from rtloc.audio.recording.recorder import Recorder
 from rtloc.audio.source import AudioSource
-from rtloc.daemon.history import History
+from rtloc.daemon.continuity import Continuity
 from rtloc.daemon.outlet import Outlet
-from rtloc.daemon.plan import RunPlan, block_frames
+from rtloc.daemon.run_plan import RunPlan, block_frames
 from rtloc.daemon.worker import Worker
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _LAST_WRITES_DEADLINE_S = 60.0
 
 class Pipeline:
     def __init__(
-        self, plan: RunPlan, localizer: "Localizer", outlet: Outlet, history: History, changed: Callable[[], None]
+        self, plan: RunPlan, localizer: "Localizer", outlet: Outlet, continuity: Continuity, changed: Callable[[], None]
     ) -> None:
         self._plan, self._changed = plan, changed
         self._block_frames = block_frames(localizer, plan.sample_rate_hz)
@@ -32,8 +32,8 @@ class Pipeline:
         if isinstance(plan.input, Playback):
             self.source = Replay(plan.input, self._block_frames, changed)
         else:
-            self.source = Capture(plan.input, self._block_frames, changed, after=history.bookmark)
-        self.worker = Worker(localizer, self.source.ring.reader(), outlet, history, changed)
+            self.source = Capture(plan.input, self._block_frames, changed, after=continuity.bookmark)
+        self.worker = Worker(localizer, self.source.ring.reader(), outlet, continuity, changed)
         self.recorder: Recorder | None = None
         self._start_recorder()
         self.worker.start()
@@ -45,9 +45,9 @@ class Pipeline:
         return self.source.finished and self.worker.finished
 
     def raise_if_failed(self) -> None:
-        for task in (self.source, self.worker, self.recorder):
-            if task:
-                task.raise_if_failed()
+        for thread in (self.source, self.worker, self.recorder):
+            if thread:
+                thread.raise_if_failed()
 
     def can_follow(self, plan: RunPlan, localizer: "Localizer") -> bool:
         """Whether the source can stay as it is under a new plan."""

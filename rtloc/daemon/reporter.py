@@ -4,8 +4,8 @@ import logging
 import math
 import time
 
-from rtloc.daemon.notify import notify
 from rtloc.daemon.outlet import Outlet
+from rtloc.daemon.systemd import notify
 from rtloc.messages import Status
 
 _EVERY_S = 1.0

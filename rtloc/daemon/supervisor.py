@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, NoReturn
 
 import msgspec
 
-from rtloc.audio.capture import UNANSWERED
-from rtloc.audio.replay import Playback
-from rtloc.daemon import health
-from rtloc.daemon.history import History
-from rtloc.daemon.notify import notify
+from rtloc.audio.capture.thread import UNANSWERED
+from rtloc.audio.reading.replay import Playback
+from rtloc.daemon.continuity import Continuity
 from rtloc.daemon.outlet import Outlet, OutletLost
 from rtloc.daemon.pipeline import Pipeline
-from rtloc.daemon.plan import Preparation, RunPlan
+from rtloc.daemon.preparation import Preparation
 from rtloc.daemon.process import Process
 from rtloc.daemon.reporter import Reporter
-from rtloc.daemon.settings import DaemonSettings
+from rtloc.daemon.run_plan import RunPlan
+from rtloc.daemon.status import is_stuck, plain_status, status_of
+from rtloc.daemon.systemd import notify
 from rtloc.errors import RtlocError
 from rtloc.messages import State, Status
-from rtloc.settings import Settings
+from rtloc.settings import DaemonSettings, Settings
 
 if TYPE_CHECKING:
     from rtloc.localizer import Localizer
@@ -42,7 +42,7 @@ class _Handover(msgspec.Struct):
     settings: Settings
     daemon: DaemonSettings
     endpoints: tuple[str, ...]  # as bound, so that a port that the system chose stays
-    history: History
+    continuity: Continuity = msgspec.field(name="history")  # the program may have been upgraded under the process
 
 
 class _Stopped(Exception):
@@ -60,13 +60,16 @@ class Supervisor:
         self._process, self._load, self._playback = process, load, playback
         if process.handover:
             handover = msgspec.json.decode(process.handover, type=_Handover)
-            self._plan, self._history = RunPlan.checked(handover.settings, handover.daemon, playback), handover.history
+            self._plan, self._continuity = (
+                RunPlan.checked(handover.settings, handover.daemon, playback),
+                handover.continuity,
+            )
             publishing = msgspec.structs.replace(handover.daemon, bind=handover.endpoints)
         else:
-            self._plan, self._history = self._read_plan(), History()
+            self._plan, self._continuity = self._read_plan(), Continuity()
             publishing = self._plan.daemon
         lossless = playback is not None and playback.speed == 0
-        self._outlet = Outlet(publishing, self._history.sent, lossless=lossless, stop=process.stop)
+        self._outlet = Outlet(publishing, self._continuity.sent, lossless=lossless, stop=process.stop)
         self._reporter = Reporter(self._outlet)
         self._pipeline: Pipeline | None = None
         self._reload: Preparation | None = None
@@ -76,7 +79,7 @@ class Supervisor:
     def run(self, *, wait_for_subscriber: bool) -> None:
         """Returns at the end of a replay or at a signal."""
         try:
-            self._start(self._warm_up(wait_for_subscriber and self._history.bookmark is None))
+            self._start(self._warm_up(wait_for_subscriber and self._continuity.bookmark is None))
             self._serve()
         except _Stopped:
             self._shut_down("asked to stop")
@@ -93,7 +96,7 @@ class Supervisor:
         return RunPlan.checked(*self._load(), self._playback)
 
     def _status(self, state: State, reason: str) -> Status:
-        return health.plain_status(self._plan, self._history.tally, state, reason)
+        return plain_status(self._plan, self._continuity.tally, state, reason)
 
     def _warm_up(self, wait_for_subscriber: bool) -> "Localizer":
         gc.disable()  # Numba's import makes many objects and no garbage: looking for some takes a tenth of the start
@@ -120,7 +123,7 @@ class Supervisor:
         return preparation.localizer
 
     def _start(self, localizer: "Localizer") -> None:
-        self._pipeline = Pipeline(self._plan, localizer, self._outlet, self._history, self._process.changed.set)
+        self._pipeline = Pipeline(self._plan, localizer, self._outlet, self._continuity, self._process.changed.set)
 
     def _serve(self) -> None:
         while pipeline := self._pipeline:
@@ -130,7 +133,7 @@ class Supervisor:
                 return
             if pipeline.source.wedged:
                 self._escape_driver()
-            self._reporter.report(health.status_of(pipeline, self._plan, self._history.tally, self._refusal))
+            self._reporter.report(status_of(pipeline, self._plan, self._continuity.tally, self._refusal))
             self._watch_worker(pipeline, self._sleep(_TICK_S))
             self._attend_to_reload(pipeline)
 
@@ -144,7 +147,7 @@ class Supervisor:
         return min(longest_s, time.monotonic() - began_s)
 
     def _watch_worker(self, pipeline: Pipeline, slept_s: float) -> None:
-        if not health.is_stuck(pipeline):
+        if not is_stuck(pipeline):
             self._stuck_s = 0.0
             notify(WATCHDOG=1)
             return
@@ -189,13 +192,13 @@ class Supervisor:
         self._close("stopping", reason)
 
     def _escape_driver(self) -> NoReturn:
-        self._history.tally.restarts += 1
+        self._continuity.tally.restarts += 1
         raise _StartAfresh("waiting_for_device", f"wedged: {UNANSWERED}, so rtloc starts afresh")
 
     def _replace_process(self, state: State, reason: str) -> None:
         notify(WATCHDOG=1)  # the successor needs the whole interval to warm up
         self._close(state, reason)
-        handover = _Handover(self._plan.settings, self._plan.daemon, self._outlet.endpoints, self._history)
+        handover = _Handover(self._plan.settings, self._plan.daemon, self._outlet.endpoints, self._continuity)
         self._process.replace(msgspec.json.encode(handover).decode())
 
     def _close(self, state: State, reason: str) -> None:

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from rtloc.audio.clock import to_unix_s
-from rtloc.audio.recorder import Recorder
-from rtloc.audio.ring import Chunk, Reader
+from rtloc.audio.recording.recorder import Recorder
+from rtloc.audio.ring import Chunk, Reader, to_unix_s
 from rtloc.audio.source import Bookmark
-from rtloc.audio.task import Task
+from rtloc.audio.watched_thread import WatchedThread
+from rtloc.daemon.continuity import Continuity
 from rtloc.daemon.governor import Governor
-from rtloc.daemon.history import History
 from rtloc.daemon.outlet import Outlet
 from rtloc.messages import Channel, Result
 from rtloc.stream import wire
@@ -25,11 +24,16 @@ _CHANNELS_EVERY_S = 0.45
 _MAPS_EVERY_S = 0.085  # viewers gain nothing from more than about ten a second
 
 
-class Worker(Task):
+class Worker(WatchedThread):
     """Only this thread touches the localizer; the attributes are what it leaves for the supervisor."""
 
     def __init__(
-        self, localizer: "Localizer", reader: Reader, outlet: Outlet, history: History, changed: Callable[[], None]
+        self,
+        localizer: "Localizer",
+        reader: Reader,
+        outlet: Outlet,
+        continuity: Continuity,
+        changed: Callable[[], None],
     ) -> None:
         super().__init__("worker", changed)
         self.governor = Governor(sheds=not reader.ring.lossless)
@@ -39,7 +43,7 @@ class Worker(Task):
         self.step_began_s: float | None = None  # None while it waits for audio
         self.dropped_at_s = -math.inf
         self._localizer = self._next_localizer = localizer
-        self._reader, self._outlet, self._history = reader, outlet, history
+        self._reader, self._outlet, self._continuity = reader, outlet, continuity
         self._rate = reader.ring.sample_rate_hz
         self._position = reader.position
         self._first_id = 0
@@ -69,12 +73,12 @@ class Worker(Task):
     def _process(self, chunk: Chunk) -> None:
         if chunk.gaps:
             self._localizer.skip(chunk.position - self._position)
-            self._history.tally.count(chunk.gaps, self._rate)
+            self._continuity.tally.count(chunk.gaps, self._rate)
             if any(gap.cause == "overload" for gap in chunk.gaps):
                 self.dropped_at_s = time.monotonic()
             self.changed()
         self._position = chunk.end
-        self._history.bookmark = end = Bookmark(chunk.end / self._rate, chunk.captured_s)
+        self._continuity.bookmark = end = Bookmark(chunk.end / self._rate, chunk.captured_s)
         for result in self._localizer.process(chunk.samples):
             captured_s = end.captured_s - (end.stream_time_s - result.stream_time_s) / self._reader.ring.speed
             self._captured_s = max(captured_s, self._captured_s + 2e-6)  # a correction of the fit never runs back
@@ -84,7 +88,7 @@ class Worker(Task):
         sources = result.sources
         if self._first_id:
             sources = tuple(replace(source, id=source.id + self._first_id) for source in sources)
-        self._history.unused_id = max([self._history.unused_id, *(source.id + 1 for source in sources)])
+        self._continuity.unused_id = max([self._continuity.unused_id, *(source.id + 1 for source in sources)])
         result = self._outlet.send(result, time_unix_s=round(to_unix_s(self._captured_s), 6), sources=sources)
         self._worst_latency_s = max(self._worst_latency_s, time.monotonic() - self._captured_s)
         if recorder := self.recorder:
@@ -108,7 +112,7 @@ class Worker(Task):
         """A fresh localizer counts its time and its ids from the start."""
         self._localizer = self._next_localizer
         self._localizer.skip(self._position)
-        self._first_id = self._history.unused_id
+        self._first_id = self._continuity.unused_id
 
     def _govern(self, busy_s: float, elapsed_s: float) -> None:
         overdue = self._reader.backlog - self._localizer.frames_until_result

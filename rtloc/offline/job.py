@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from rtloc.arrays.profiles import check_channel_count, load_array
-from rtloc.audio.files import RawFormat, Recording, open_recording
+from rtloc.audio.reading import RawFormat, Recording, open_recording
 from rtloc.errors import InputError
 from rtloc.messages import Maps, Result
 from rtloc.settings import Settings

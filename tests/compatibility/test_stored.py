@@ -12,13 +12,13 @@ import soundfile
 from jsonschema import Draft202012Validator
 
 from rtloc.arrays.profiles import load_array
-from rtloc.audio.files import open_recording
-from rtloc.audio.wav import label_of
+from rtloc.audio.reading import open_recording
+from rtloc.audio.recording.wav_writer import label_of
 from rtloc.cli.output import make_printer
 from rtloc.stream import wire
 from rtloc.stream.schema import schema
-from tests.running_daemon import RunningDaemon
 from tests.stream.support import DEADLINE_S, rtloc
+from tools.running_daemon import RunningDaemon
 
 STORED = Path(__file__).parent / "0.1.0"
 [TAPE] = STORED.glob("tapes/*.wav")

@@ -4,7 +4,7 @@ import pytest
 import soundfile
 
 from tests.daemon.sound import HERE, hiss_from
-from tests.virtual_device import VirtualBoard, missing_software
+from tools.virtual_board import VirtualBoard, missing_software
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtloc.arrays.mounts import degrees_between, direction_of
 from rtloc.simulation import microphones_of, plane_wave, sounds
-from tests.running_daemon import PATIENCE_S, rtloc_command
+from tools.running_daemon import PATIENCE_S, rtloc_command
 
 HERE = (30, 15)
 

@@ -8,9 +8,9 @@ import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtloc.audio import wav
-from rtloc.audio.archive import Archive
-from rtloc.audio.files import open_recording
+from rtloc.audio.reading import open_recording
+from rtloc.audio.recording import wav_writer as wav
+from rtloc.audio.recording.archive import Archive
 from rtloc.audio.ring import Chunk, RingBuffer
 
 RATE = 8000

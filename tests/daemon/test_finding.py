@@ -3,12 +3,12 @@
 import pytest
 
 from rtloc.arrays.profiles import load_array
-from rtloc.audio import alsa
-from rtloc.audio.devices import Wanted, candidates
+from rtloc.audio.capture import cards as alsa
+from rtloc.audio.capture.portaudio import Input
+from rtloc.audio.capture.selection import Wanted, candidates
 from rtloc.audio.faults import DeviceFault
-from rtloc.audio.portaudio import Input
 from tests.daemon.sound import rtloc
-from tests.running_daemon import RunningDaemon
+from tools.running_daemon import RunningDaemon
 
 CARDS = """\
  0 [PCH            ]: HDA-Intel - HDA Intel PCH
@@ -42,7 +42,7 @@ def hold(system):
 
 
 def find(inputs, device=None):
-    return candidates(Wanted.for_array(load_array("uma16"), None, device, None), inputs, alsa.cards())
+    return candidates(Wanted.for_array(load_array("uma16"), None, device, None), inputs, alsa.present())
 
 
 def test_a_board_is_found_by_name_and_twins_by_card_id(system):
@@ -75,7 +75,7 @@ def test_there_is_no_falling_back_and_the_reason_is_named(system):
 
 def test_the_daemon_and_the_commands_name_who_holds_the_board(system, make_board, sound):
     hold(system)
-    prelude = f"import pathlib, rtloc.audio.alsa as alsa; alsa.PROC = pathlib.Path({str(system)!r})"
+    prelude = f"import pathlib, rtloc.audio.capture.cards as alsa; alsa.PROC = pathlib.Path({str(system)!r})"
     board = make_board(sound)
     with RunningDaemon(env=board.env, prelude=prelude) as daemon:
         daemon.wait_for("status", state="waiting_for_device", reason="busy: UMA16v2 is held by pipewire (process 812)")

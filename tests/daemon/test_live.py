@@ -8,7 +8,7 @@ import pytest
 
 from rtloc import Settings
 from tests.daemon.sound import HERE, hiss_from, points_to
-from tests.running_daemon import RunningDaemon
+from tools.running_daemon import RunningDaemon
 
 
 def assert_one_stream_with_a_gap(daemon, before):
@@ -41,7 +41,7 @@ def test_a_plain_subscriber_receives_the_right_directions(board):
 
 
 def test_after_compiling_it_starts_afresh_once_to_be_rid_of_the_compiler(board):
-    always_compiles = "import rtloc.daemon.plan as plan; plan.Preparation.compiled = True"
+    always_compiles = "import rtloc.daemon.preparation as p; p.Preparation.compiled = True"
     with RunningDaemon("--wait-for-subscriber", env=board.env, prelude=always_compiles) as daemon:
         assert daemon.wait_for("doa")["seq"] == 0
         assert daemon.wait_for("status", state="running")["restarts"] == 0
@@ -138,6 +138,8 @@ def test_timestamps_follow_the_clock_of_the_board(make_board, sound):
 
 
 def test_a_crash_in_the_callback_ends_the_daemon(board):
-    with RunningDaemon(env=board.env, prelude="import rtloc.audio.clock as c; c.SampleClock.advance = None") as daemon:
+    with RunningDaemon(
+        env=board.env, prelude="import rtloc.audio.capture.clock as c; c.SampleClock.advance = None"
+    ) as daemon:
         daemon.wait_for_reason("failed: the capture thread crashed: TypeError")
         assert daemon.process.wait() == 1

@@ -11,7 +11,7 @@ import soundfile
 
 from rtloc import Localizer
 from tests.daemon.sound import HERE, points_to, rtloc, wait_until
-from tests.running_daemon import PATIENCE_S, RunningDaemon, rtloc_command
+from tools.running_daemon import PATIENCE_S, RunningDaemon, rtloc_command
 
 # To the writer, a limit on the size of files is a disk that fills up.
 SMALL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1_500_000, resource.RLIM_INFINITY))\n"
@@ -60,7 +60,7 @@ def test_the_files_rotate_and_hold_all_of_a_replay(recording, sound, tmp_path):
 
 
 def test_a_full_disk_stops_the_recording_and_not_the_localizer(recording, sound, tmp_path):
-    prelude = "import rtloc.audio.recorder as r; r._RETRY_S = 1.5"
+    prelude = "import rtloc.audio.recording.recorder as r; r._RETRY_S = 1.5"
     with RunningDaemon("--replay", recording, "--loop", "--record", tmp_path, prelude=prelude) as daemon:
         daemon.wait_for("status", recording="on")
         resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (2_000_000, resource.RLIM_INFINITY))
@@ -74,7 +74,7 @@ def test_a_full_disk_stops_the_recording_and_not_the_localizer(recording, sound,
 
 
 def test_a_disk_that_hangs_holds_up_neither_the_localizer_nor_the_end(recording, tmp_path):
-    prelude = "import time, rtloc.audio.wav as wav; wav.write_all = lambda *_: time.sleep(1000)"
+    prelude = "import time, rtloc.audio.recording.wav_writer as wav; wav.write_all = lambda *_: time.sleep(1000)"
     with RunningDaemon("--replay", recording, "--loop", "--speed", 3, "--record", tmp_path, prelude=prelude) as daemon:
         daemon.wait_for_reason("recording stopped: the disk does not answer")
         daemon.wait_for("doa", points_to(*HERE))

@@ -10,7 +10,7 @@ import soundfile
 
 from rtloc.simulation import Emitter, Room, Scene, sounds
 from tests.daemon.sound import HERE, points_to, rtloc
-from tests.running_daemon import RunningDaemon, free_endpoint, subscriber
+from tools.running_daemon import RunningDaemon, free_endpoint, subscriber
 
 LOSSLESS = ("--speed", 0, "--wait-for-subscriber")
 

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from rtloc.config import Config, load_config
-from tests.running_daemon import ROOT
+from tools.running_daemon import ROOT
 
 SYSTEMD = ROOT / "systemd"
 UNITS = ["rtloc.service", "rtloc@.service"]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from tests.daemon.sound import HERE, points_to, wait_until
-from tests.running_daemon import PATIENCE_S, RunningDaemon, free_endpoint, subscriber
+from tools.running_daemon import PATIENCE_S, RunningDaemon, free_endpoint, subscriber
 
 # A slower machine: before each step, the localizer sleeps for the expression that a link holds.
 SLOWED = """
@@ -104,7 +104,7 @@ def test_a_stuck_or_vanished_subscriber_affects_nobody(recording):
     [
         ("worker", "from rtloc.daemon.governor import Governor; Governor.after_step = None"),
         ("replay", "from rtloc.audio.ring import RingBuffer; RingBuffer.write = None"),
-        ("recorder", "from rtloc.audio.wav import WavWriter; WavWriter.write = None"),
+        ("recorder", "from rtloc.audio.recording.wav_writer import WavWriter; WavWriter.write = None"),
     ],
 )
 def test_a_crashed_thread_ends_the_daemon(recording, tmp_path, thread, fault):
@@ -116,7 +116,7 @@ def test_a_crashed_thread_ends_the_daemon(recording, tmp_path, thread, fault):
 
 
 def test_the_watchdog_starves_while_the_worker_is_stuck_and_at_last_the_daemon_gives_up(recording, brake, systemd):
-    hasty = "import rtloc.daemon.supervisor as s; s.health.STUCK_S, s._GIVE_UP_S = 1.0, 1.5"
+    hasty = "import rtloc.daemon.status as t, rtloc.daemon.supervisor as s; t.STUCK_S, s._GIVE_UP_S = 1.0, 1.5"
     with RunningDaemon("--replay", recording, "--loop", prelude=brake.prelude + hasty, env=systemd.env) as daemon:
         systemd.wait_for("WATCHDOG=1")
         brake.set("1000")

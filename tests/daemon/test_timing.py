@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtloc import Localizer, Settings
-from rtloc.audio.clock import SampleClock
-from rtloc.audio.intake import Intake
+from rtloc.audio.capture.callback import BlockCallback
+from rtloc.audio.capture.clock import SampleClock
 from rtloc.audio.ring import Gap, RingBuffer
 from rtloc.daemon.governor import Governor
-from rtloc.daemon.plan import block_frames
+from rtloc.daemon.run_plan import block_frames
 
 RATE, BLOCK = 48000, 1536
 BLOCK_S = BLOCK / RATE
@@ -45,9 +45,9 @@ def test_lost_audio_is_measured_whether_or_not_the_driver_says(flagged):
 
 def first_chunk(arrivals, previous_s=None):
     ring = RingBuffer(1, RATE)
-    reader, intake = ring.reader(), Intake(ring, 2, previous_s)
+    reader, callback = ring.reader(), BlockCallback(ring, 2, previous_s)
     for number, arrived_s in enumerate(arrivals):
-        intake.take(np.full((BLOCK, 2), number, np.float32).tobytes(), arrived_s, False)
+        callback.take(np.full((BLOCK, 2), number, np.float32).tobytes(), arrived_s, False)
     return reader.read(BLOCK, timeout_s=0)
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from rtloc.arrays.mounts import degrees_between, direction_of
 from rtloc.arrays.profiles import load_array
-from rtloc.audio.files import open_recording
+from rtloc.audio.reading import open_recording
 from rtloc.simulation import microphones_of, plane_wave, sounds
-from tests.running_daemon import PATIENCE_S, rtloc_command
+from tools.running_daemon import PATIENCE_S, rtloc_command
 
 AZIMUTH, ELEVATION = 30, 10
 FRAMES = 9001

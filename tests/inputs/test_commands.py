@@ -13,7 +13,7 @@ from rtloc.cli.main import COMMANDS
 from rtloc.cli.simulate import command as simulate
 from rtloc.simulation import sounds
 from tests.inputs.support import error_deg, payloads, run, without
-from tests.running_daemon import PATIENCE_S, rtloc_command
+from tools.running_daemon import PATIENCE_S, rtloc_command
 
 
 def test_help_lists_every_command_and_imports_nothing_heavy():

@@ -13,7 +13,7 @@ from rtloc.config import Config, as_toml, load_config
 from rtloc.errors import InputError
 from rtloc.settings import Region, Sector, Settings
 from tests.inputs.support import run
-from tests.running_daemon import ROOT
+from tools.running_daemon import ROOT
 
 TEXT = """# Küche
 version = 1

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from rtloc.audio.files import RawFormat, open_recording
+from rtloc.audio.reading import RawFormat, open_recording
 from rtloc.errors import InputError
 from tests.inputs.support import FRAMES, INTEGERS, SAMPLES, pipe_of, read_all
 

@@ -17,10 +17,10 @@ import soundfile
 from matplotlib.image import imread
 from scipy.io import savemat
 
-from rtloc.audio.wav import Label, WavWriter
+from rtloc.audio.recording.wav_writer import Label, WavWriter
 from rtloc.settings import Settings
 from tests.inputs.support import error_deg, payloads, run, talker, without
-from tests.running_daemon import PATIENCE_S, rtloc_command
+from tools.running_daemon import PATIENCE_S, rtloc_command
 
 RAW = ["--raw-format", "f32le", "--raw-rate", "48000"]
 # Reports the peak memory as the last word of standard error. getrusage would count the process that forked it.

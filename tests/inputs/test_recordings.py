@@ -12,7 +12,7 @@ import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtloc.audio.files import RawFormat, open_recording
+from rtloc.audio.reading import RawFormat, open_recording
 from rtloc.errors import InputError
 from tests.inputs.support import FRAMES, INTEGERS, SAMPLES, pipe_of, read_all
 

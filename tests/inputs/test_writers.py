@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from rtloc.audio.files import RawFormat, open_recording
+from rtloc.audio.reading import RawFormat, open_recording
 from rtloc.errors import InputError
 from tests.inputs.support import INTEGERS, SAMPLES, pipe_of, read_all
 

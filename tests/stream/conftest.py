@@ -6,7 +6,7 @@ import soundfile
 import zmq
 
 from rtloc.simulation import Emitter, Room, Scene, sounds
-from tests.running_daemon import RunningDaemon
+from tools.running_daemon import RunningDaemon
 
 
 @pytest.fixture

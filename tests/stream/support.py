@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 
 from rtloc.messages import Result, Source, Status
 from rtloc.stream.publisher import Publisher
-from tests.running_daemon import free_endpoint, rtloc_command
+from tools.running_daemon import free_endpoint, rtloc_command
 
 DEADLINE_S = 60
 ANY_PORT = "tcp://127.0.0.1:*"

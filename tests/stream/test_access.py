@@ -8,8 +8,8 @@ import zmq
 from rtloc import InputError, subscribe
 from rtloc.stream import keys
 from rtloc.stream.publisher import Publisher
-from tests.running_daemon import RunningDaemon
 from tests.stream.support import ANY_PORT, DEADLINE_S, StandIn, assert_refused, read_until, rtloc, source, wait_until
+from tools.running_daemon import RunningDaemon
 
 
 @pytest.fixture

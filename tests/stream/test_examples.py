@@ -9,8 +9,8 @@ from itertools import islice
 
 import pytest
 
-from tests.running_daemon import ROOT
 from tests.stream.support import DEADLINE_S, StandIn, result, source, started
+from tools.running_daemon import ROOT
 
 EXAMPLES = ROOT / "docs" / "examples"
 

@@ -5,8 +5,8 @@ from jsonschema import Draft202012Validator
 
 from rtloc.stream import wire
 from rtloc.stream.schema import schema
-from tests.running_daemon import ROOT
 from tests.stream.support import result, rtloc, source
+from tools.running_daemon import ROOT
 
 VALIDATOR = Draft202012Validator(schema())
 FIELDS = {

@@ -1,0 +1,1 @@
+"""Live audio: finding the board, opening it, and dating what it delivers."""

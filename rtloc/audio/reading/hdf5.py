@@ -1,0 +1,81 @@
+"""HDF5, as acoular, MATLAB since version 7.3, Octave or anybody's own program wrote it."""
+
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import numpy as np
+
+from rtloc.audio.reading.base import Recording
+from rtloc.audio.reading.byte_reader import ByteReader
+from rtloc.audio.reading.datasets import Sliced, open_among, rate_among
+from rtloc.audio.reading.raw import RawFormat
+from rtloc.errors import InputError, RtlocError
+
+MAGIC = b"\x89HDF\r\n\x1a\n"
+_ACOULAR = "time_data"
+_MOST_CELLS = 256
+
+
+def has_user_block(reader: ByteReader) -> bool:
+    """Whether HDF5 begins after other bytes, of which there are then 512, 1024, 2048 or the like."""
+    start = reader.peek(1 << 14) if reader.size else b""
+    return any(start.startswith(MAGIC, 512 << doubled) for doubled in range(5))
+
+
+def open_hdf5(reader: ByteReader, raw: RawFormat) -> Recording:
+    try:
+        import h5py
+    except ImportError:
+        raise RtlocError(f"{reader.name} is an HDF5 file, and reading it needs h5py: pip install h5py") from None
+    with ExitStack() as opened:
+        try:
+            recording = _open(opened.enter_context(h5py.File(reader.file)), reader.name, raw)
+        except InputError:
+            raise
+        except (OSError, KeyError, ValueError, RuntimeError, OverflowError, TypeError) as error:
+            raise InputError(f"{reader.name} is an HDF5 file that was cut short or is damaged: {error}") from None
+        recording.resources.push(opened.pop_all())
+    return recording
+
+
+def _open(file: Any, name: str, raw: RawFormat) -> Recording:
+    audio: Any = file.get(_ACOULAR) if raw.dataset in (None, _ACOULAR) else None
+    if len(getattr(audio, "shape", None) or ()) != 2 or audio.dtype.kind not in "iuf":
+        return open_among(_arrays_in(file), name, raw)
+    stated = np.ravel(audio.attrs.get("sample_freq", ()))
+    if stated.size == 1 and stated.dtype.kind in "iuf":
+        rate_hz = float(stated[0])
+    else:
+        rate_hz = rate_among(_arrays_in(file), _ACOULAR, name, raw)
+    # acoular puts the frames first, but MATLAB stores every array turned over.
+    return Sliced(name, audio, int(audio.shape[1] > max(audio.shape[0], 64)), rate_hz)
+
+
+def _arrays_in(file: Any) -> dict[str, Any]:
+    """The datasets, and the attributes of one value."""
+    import h5py
+
+    arrays: dict[str, Any] = {}
+
+    def add(key: str, item: Any, in_a_cell: bool = False) -> None:
+        if key.startswith("#") or item.attrs.get("MATLAB_class") in (b"char", b"logical"):  # "#refs#" is MATLAB's own
+            return
+        for label in item.attrs:
+            with suppress(OSError, TypeError):  # of a type that h5py cannot read
+                if not label.startswith(("MATLAB_", "OCTAVE_")) and np.size(value := item.attrs[label]) == 1:
+                    arrays.setdefault(f"{key}/{label}".lstrip("/"), np.asarray(value))
+        if not isinstance(item, h5py.Dataset):
+            return
+        if "OCTAVE_NEW_FORMAT" in item.parent.attrs if item.name else False:  # each variable is a type and a value
+            if key.endswith("/value"):
+                arrays[key.replace("/value", "")] = item
+        elif h5py.check_ref_dtype(item.dtype) and not in_a_cell and 0 < (item.size or 0) <= _MOST_CELLS:
+            for number, reference in enumerate(np.ravel(item[()]), 1):  # a cell array
+                if reference:
+                    add(f"{key}/{number}", file[reference], in_a_cell=True)
+        else:
+            arrays[key] = item
+
+    add("", file)
+    file.visititems(add)
+    return arrays

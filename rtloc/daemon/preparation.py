@@ -1,0 +1,41 @@
+"""The thread that builds a localizer."""
+
+import ctypes
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from rtloc.audio.watched_thread import WatchedThread
+from rtloc.daemon.run_plan import RunPlan
+
+if TYPE_CHECKING:
+    from rtloc.localizer import Localizer
+
+
+class Preparation(WatchedThread):
+    """Builds a localizer aside, since the first compilation takes long and the daemon must answer meanwhile."""
+
+    plan: RunPlan
+    localizer: "Localizer"
+    compiled = False  # rather than loaded from the cache
+
+    def __init__(self, make_plan: Callable[[], RunPlan], changed: Callable[[], None]) -> None:
+        super().__init__("preparation", changed)
+        self._make_plan = make_plan
+
+    def work(self) -> None:
+        from numba.core import event
+
+        self.plan = self._make_plan()
+        with event.install_timer("numba:compile", self._note_compilation):
+            self.localizer = self.plan.localizer()
+        _return_spare_memory()
+
+    def _note_compilation(self, _seconds: float) -> None:
+        self.compiled = True
+
+
+def _return_spare_memory() -> None:
+    """glibc keeps what earlier localizers have freed, unless asked."""
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
