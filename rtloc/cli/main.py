@@ -50,6 +50,8 @@ class _Commands(click.Group):
         except BrokenPipeError:
             _abandon_output()
             return None
+        except EOFError as error:  # click would take it for Ctrl-D at a prompt, and say only "Aborted!"
+            raise RtlocError(f"a file or pipe ended too soon: {error}") from error
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if args[0] not in COMMANDS and (meant := closest(args[0], COMMANDS)):

@@ -18,6 +18,7 @@ class Preparation(WatchedThread):
     plan: RunPlan
     localizer: "Localizer"
     compiled = False  # rather than loaded from the cache
+    cached = False  # whether another process would find every kernel there
 
     def __init__(self, make_plan: Callable[[], RunPlan], changed: Callable[[], None]) -> None:
         super().__init__("preparation", changed)
@@ -26,9 +27,12 @@ class Preparation(WatchedThread):
     def work(self) -> None:
         from numba.core import event
 
+        from rtloc.dsp import kernel_cache
+
         self.plan = self._make_plan()
         with event.install_timer("numba:compile", self._note_compilation):
             self.localizer = self.plan.localizer()
+        self.cached = kernel_cache.is_complete()
         _return_spare_memory()
 
     def _note_compilation(self, _seconds: float) -> None:

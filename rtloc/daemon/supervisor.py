@@ -109,7 +109,8 @@ class Supervisor:
             gc.freeze()  # and no later collection need hold up a result for them
         gc.enable()
         preparation.raise_if_failed()
-        if preparation.compiled and not self._playback and not self._process.handover and os.name == "posix":
+        replaceable = not self._playback and not self._process.handover and os.name == "posix"
+        if preparation.compiled and preparation.cached and replaceable:
             # The compiler would keep some 80 MB for as long as the daemon runs; a successor only reads the cache.
             raise _StartAfresh("starting", "preparing the localizer")
         notify(READY=1)

@@ -4,13 +4,12 @@ Every frequency gets the same arithmetic, so frequencies go in the lanes of a ve
 most arrays in this package has length `LANES`. In a kernel, `load(a, (i, j))` is `a[i, j, :]` as one value.
 Numba's own loop vectoriser gives up on loops as short as ours. These vectors are plain LLVM, which makes each
 one AVX register, or two of NEON or SSE.
-
-Numba's cache does not notice a change to this file: delete the `__pycache__` folders after editing it.
 """
 
 import math
 import operator
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -19,6 +18,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import models, overload, register_model
 
+from rtloc.dsp.kernel_cache import keep_on_disk
+
 LANES = 8
 FAINTEST = 1e-30  # a power that is rounding dust, and whose reciprocal float32 still holds
 _LLVM_VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -26,18 +27,19 @@ intrinsic: Callable[..., Any] = numba.extending.intrinsic  # a kernel calls thes
 _FLAGS = ("contract", "nsz")  # fused multiply-adds, but no reordering
 # Without Numba's runtime a function cannot allocate, and so needs no reference counting: it compiles and runs faster.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_SOURCE = Path(__file__).read_bytes()  # the vector type and its operators shape every kernel, unnamed
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, release the GIL, and cache on disk where some folder is writable."""
-    try:
-        return numba.njit(function, nogil=True, cache=True, **_OPTIONS)
-    except RuntimeError:
-        return numba.njit(function, nogil=True, **_OPTIONS)
+    dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+    if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
+        keep_on_disk(dispatcher, _SOURCE)
+    return dispatcher
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A part of the kernels in its own file."""
+    """A part of other kernels, which is not called from Python."""
     options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
     return numba.njit(function, **options)
 
