@@ -1,5 +1,6 @@
 import asyncio
 import json
+import math
 import socket
 
 import pytest
@@ -26,11 +27,16 @@ def test_tracks_have_the_layout_of_odas():
     )
 
 
+def test_every_potential_has_an_elevation_the_way_odas_web_computes_it():
+    for potential in json.loads(potentials_text(1, [None, *SLOTS]))["src"]:
+        assert math.hypot(potential["x"], potential["y"], potential["z"]) == pytest.approx(1, abs=1e-3)
+
+
 def test_potentials_have_the_layout_of_odas_with_the_strongest_first():
     assert potentials_text(1, SLOTS).splitlines()[3:6] == [
         '        { "x": -0.866, "y": 0.000, "z": 0.500, "E": 1.000 },',
         '        { "x": 0.000, "y": 1.000, "z": 0.000, "E": 0.500 },',
-        '        { "x": 0.000, "y": 0.000, "z": 0.000, "E": 0.000 }',
+        '        { "x": 0.000, "y": 0.000, "z": 1.000, "E": 0.000 }',
     ]
 
 

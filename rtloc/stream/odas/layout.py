@@ -6,6 +6,9 @@ from rtloc.messages import Source
 
 Slots = list[Source | None]
 
+# ODAS's potentials are always unit vectors, and odas_web divides by their length. An empty track is zeros, as in ODAS.
+_NO_POTENTIAL, _NO_TRACK = (0, 0, 1), (0, 0, 0)
+
 
 def fill_slots(before: Slots, sources: Sequence[Source]) -> Slots:
     """As in ODAS, a track keeps its place in the list while it lasts. The most confident newcomers get free ones."""
@@ -28,15 +31,15 @@ def _track(source: Source | None) -> str:
     number, tag, activity = 0, "", 0.0
     if source:
         number, tag, activity = source.id, "dynamic", source.confidence if source.activity is None else source.activity
-    return f'"id": {number}, "tag": "{tag}", {_direction(source)}, "activity": {activity:.3f}'
+    return f'"id": {number}, "tag": "{tag}", {_direction(source, _NO_TRACK)}, "activity": {activity:.3f}'
 
 
 def _potential(source: Source | None) -> str:
-    return f'{_direction(source)}, "E": {source.confidence if source else 0:.3f}'
+    return f'{_direction(source, _NO_POTENTIAL)}, "E": {source.confidence if source else 0:.3f}'
 
 
-def _direction(source: Source | None) -> str:
-    return '"x": {:.3f}, "y": {:.3f}, "z": {:.3f}'.format(*source.direction if source else (0, 0, 0))
+def _direction(source: Source | None, otherwise: tuple[int, int, int]) -> str:
+    return '"x": {:.3f}, "y": {:.3f}, "z": {:.3f}'.format(*source.direction if source else otherwise)
 
 
 def _hop_text(hop: int, entries: Iterable[str]) -> str:
