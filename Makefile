@@ -43,6 +43,8 @@ clean:
 # pip comes last in a new environment, so one that failed halfway is made again.
 $(BIN)/pip:
 	@$(or $(PYTHON),false) -c '$(RECENT)' || { echo "rtloc needs Python 3.11 or later: make PYTHON=/path/to/it" >&2; exit 1; }
+	@$(PYTHON) -c 'import sys; sys.exit(sys.maxsize < 2**32)' || \
+		{ echo "rtloc needs a 64-bit Python, as Numba has no 32-bit packages; on a Raspberry Pi, use the 64-bit OS" >&2; exit 1; }
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.user: pyproject.toml | $(BIN)/pip

@@ -39,6 +39,9 @@ if [ -n "$command" ]; then
 else
     python=$(visible "$python")
     "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || refuse "$python is older than 3.11; see --python"
+    # Not uname: 32-bit Raspberry Pi OS runs on a 64-bit kernel.
+    "$python" -c 'import sys; sys.exit(sys.maxsize < 2**32)' ||
+        refuse "$python is a 32-bit Python, for which Numba has no packages; on a Raspberry Pi, use the 64-bit OS"
     "$python" -c 'import ensurepip' 2>/dev/null || refuse "$python cannot make environments: sudo apt install python3-venv"
 fi
 if [ ! -e "$root$mark" ]; then

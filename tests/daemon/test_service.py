@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+import sys
 
 import pytest
 
@@ -67,3 +68,16 @@ def test_neither_script_touches_an_installation_of_somebody_else(tmp_path):
     assert refused.returncode == 2 and "did not put it there" in refused.stderr
     assert run(SYSTEMD / "uninstall.sh", "--root", tmp_path).returncode == 2
     assert contents(tmp_path) == {"opt/rtloc/theirs"}
+
+
+def test_a_32_bit_python_is_refused_before_anything_is_made(tmp_path):
+    python, root = tmp_path / "python", tmp_path / "root"
+    python.write_text(f'#!/bin/sh\nexec "{sys.executable}" -c "import sys; sys.maxsize = 2**31 - 1; $2"\n')
+    python.chmod(0o755)
+    root.mkdir()
+    for refused in (
+        run(SYSTEMD / "install.sh", "--root", root, "--python", python),
+        run("make", "-C", ROOT, "setup", f"PYTHON={python}", f"VENV={root}"),
+    ):
+        assert refused.returncode == 2 and "use the 64-bit OS" in refused.stderr
+    assert not any(root.iterdir())
