@@ -11,12 +11,14 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
 from types import TracebackType
 from typing import NoReturn, Self
 
 from rtloc.errors import InputError, RtlocError
 
-_HANDOVER = "RTLOC_HANDOVER"
+_HANDOVER, _NAME = "RTLOC_HANDOVER", "RTLOC_PROCESS_NAME"
+_OWN_NAME = Path("/proc/self/comm")  # what ps, top and the journal show
 _RELOAD = getattr(signal, "SIGHUP", None)
 _SIGNALS = [number for number in (signal.SIGINT, signal.SIGTERM, _RELOAD) if number]
 
@@ -32,6 +34,9 @@ class Process:
     def __init__(self, *, reloads: bool = False, stop_within_s: float = 1.7) -> None:
         self.stop, self.reload, self.changed = threading.Event(), threading.Event(), threading.Event()
         self.handover = os.environ.pop(_HANDOVER, None)  # from the process that this one replaced
+        if name := os.environ.pop(_NAME, None):  # Linux has named this one after the interpreter
+            with suppress(OSError):
+                _OWN_NAME.write_bytes(os.fsencode(name))
         self._reloads, self._stop_within_s = reloads, stop_within_s
 
     def __enter__(self) -> Self:
@@ -62,8 +67,11 @@ class Process:
         _flush()
         if sys.stderr is not None:
             os.dup2(sys.stderr.fileno(), 2)
+        environment = {**os.environ, _HANDOVER: handover}
+        with suppress(OSError):
+            environment[_NAME] = os.fsdecode(_OWN_NAME.read_bytes().removesuffix(b"\n"))
         try:
-            os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], {**os.environ, _HANDOVER: handover})
+            os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], environment)
         except OSError as error:
             raise RtlocError(f"cannot start {sys.executable} again: {error.strerror}") from None
 

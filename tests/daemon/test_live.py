@@ -2,6 +2,7 @@
 
 import signal
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -41,11 +42,15 @@ def test_a_plain_subscriber_receives_the_right_directions(board):
 
 
 def test_after_compiling_it_starts_afresh_once_to_be_rid_of_the_compiler(board):
-    always_compiles = "import rtloc.daemon.preparation as p; p.Preparation.compiled = True"
+    always_compiles = (
+        "import os, rtloc.daemon.preparation as p; p.Preparation.compiled = True\n"
+        "if 'RTLOC_HANDOVER' not in os.environ: open('/proc/self/comm', 'w').write('rtloc')  # as the command is named"
+    )
     with RunningDaemon("--wait-for-subscriber", env=board.env, prelude=always_compiles) as daemon:
         assert daemon.wait_for("doa")["seq"] == 0
         assert daemon.wait_for("status", state="running")["restarts"] == 0
         assert daemon.log.count("publishing on") == 2
+        assert Path(f"/proc/{daemon.process.pid}/comm").read_text() == "rtloc\n"
 
 
 def test_a_board_with_extra_channels_and_another_rate(make_board):
