@@ -45,25 +45,25 @@ class VirtualBoard:
             "PulseAudio reads its pipe in pages, which must hold whole frames"
         )
         self._channels, self._rate_hz, self._speed = samples.shape[1], rate_hz, speed
-        self._home = Path(tempfile.mkdtemp(prefix="board"))  # short, since a socket's path has a limit
+        self.folder = Path(tempfile.mkdtemp(prefix="board"))  # short, since a socket's path has a limit
         self._server: subprocess.Popen[bytes] | None = None
         self._clock: threading.Thread | None = None
         self._stalled = False
         self._due_s = 0.0
         self.play(samples)
-        inputs = [f'pcm.{name}_card{slot} {{ type pulse server "unix:{self._home}/{slot}" }}' for slot in _SLOTS]
+        inputs = [f'pcm.{name}_card{slot} {{ type pulse server "unix:{self.folder}/{slot}" }}' for slot in _SLOTS]
         # The decoy gives endless zeros on any number of channels, as a machine's default input can.
         # One slot is always empty, which is as well: PortAudio 19.6 aborts if it can open all that ALSA lists.
-        (self._home / "alsa.conf").write_text("\n".join(["pcm.decoy { type null }", *inputs]))
-        (self._home / "pulse.conf").write_text("autospawn = no\nenable-shm = no\n")
+        (self.folder / "alsa.conf").write_text("\n".join(["pcm.decoy { type null }", *inputs]))
+        (self.folder / "pulse.conf").write_text("autospawn = no\nenable-shm = no\n")
         self.env = {name: value for name, value in os.environ.items() if name != "DISPLAY"} | {
-            "ALSA_CONFIG_PATH": str(self._home / "alsa.conf"),
-            "PULSE_CLIENTCONFIG": str(self._home / "pulse.conf"),
-            "PULSE_COOKIE": str(self._home / "cookie"),
-            "PULSE_RUNTIME_PATH": str(self._home),
-            "PULSE_STATE_PATH": str(self._home),
-            "PULSE_SERVER": f"unix:{self._home}/none",
-            "JACK_DEFAULT_SERVER": self._home.name,
+            "ALSA_CONFIG_PATH": str(self.folder / "alsa.conf"),
+            "PULSE_CLIENTCONFIG": str(self.folder / "pulse.conf"),
+            "PULSE_COOKIE": str(self.folder / "cookie"),
+            "PULSE_RUNTIME_PATH": str(self.folder),
+            "PULSE_STATE_PATH": str(self.folder),
+            "PULSE_SERVER": f"unix:{self.folder}/none",
+            "JACK_DEFAULT_SERVER": self.folder.name,
             "JACK_NO_START_SERVER": "1",
             "DBUS_SESSION_BUS_ADDRESS": "disabled:",
             "DBUS_SYSTEM_BUS_ADDRESS": "disabled:",
@@ -74,20 +74,33 @@ class VirtualBoard:
 
     def __exit__(self, *_: object) -> None:
         self.unplug()
-        shutil.rmtree(self._home)
+        shutil.rmtree(self.folder)
 
     def play(self, samples: np.ndarray) -> None:
         """Change the sound. Like the UMA-16, the board puts 24 bits at the top of each 32."""
         steps = np.rint(samples.astype(float) * 2**23).clip(-(2**23), 2**23 - 1)
         self._sound = (steps.astype("<i4") << 8).tobytes()
 
+    def configure(self, text: str) -> None:
+        """Add to ALSA's configuration."""
+        with (self.folder / "alsa.conf").open("a") as file:
+            file.write(f"\n{text}\n")
+
+    def add_pipewire(self) -> None:
+        """ALSA's plug-in for PipeWire, with no server behind it. Where it is installed, it leaks at each try."""
+        self.configure(f'pcm.pipewire {{ type pipewire server "{self.folder}/none" }}')
+
+    def break_portaudio(self) -> None:
+        """PortAudio gives up as it starts, as it does when a back end misses its server. ALSA itself still works."""
+        self.configure("pcm.unreadable { type 0 }")
+
     def plug(self, slot: int = 1) -> None:
         """The input's name ends in the slot, as a real one's does in a card number that changes."""
-        pipe, door = self._home / "pipe", self._home / str(slot)
+        pipe, door = self.folder / "pipe", self.folder / str(slot)
         for leftover in (pipe, door):
             leftover.unlink(missing_ok=True)
         positions = [*_POSITIONS, *(f"aux{number}" for number in range(24))][: self._channels]
-        script = self._home / "server.pa"
+        script = self.folder / "server.pa"
         script.write_text(
             f"load-module module-pipe-source file={pipe} format=s32le rate={self._rate_hz} "
             f"channels={self._channels} channel_map={','.join(positions)}\n"
@@ -96,7 +109,7 @@ class VirtualBoard:
         options = ["--exit-idle-time=-1", "--use-pid-file=no", "--disable-shm", "--realtime=no", "--high-priority=no"]
         self._server = subprocess.Popen(
             ["pulseaudio", "-n", f"--file={script}", "--daemonize=no", "--log-target=null", *options],
-            env=self.env | {"HOME": str(self._home)},
+            env=self.env | {"HOME": str(self.folder)},
             stderr=subprocess.DEVNULL,
         )
         _wait_until_open(door)

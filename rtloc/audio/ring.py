@@ -1,6 +1,7 @@
 """The buffer between the thread that receives audio and the threads that use it."""
 
 import math
+import sys
 import threading
 import time
 from collections import deque
@@ -55,6 +56,7 @@ class RingBuffer:
         self._position = position  # in the stream, which counts missing frames too
         self._captured_s = 0.0
         self._ended = False
+        self._last_position = sys.maxsize
 
     def reader(self) -> "Reader":
         """A reader of all that is written from now on."""
@@ -64,8 +66,11 @@ class RingBuffer:
 
     def write(self, samples: np.ndarray, captured_s: float, gap: Gap | None = None) -> None:
         """Add at most half the capacity. `gap` comes before `samples`, whose last frame dates from `captured_s`."""
-        frames = len(samples)
         with self._change:
+            if gap:
+                gap = gap._replace(frames=min(gap.frames, self._last_position - self._position))
+            frames = min(len(samples), self._last_position - self._position - (gap.frames if gap else 0))
+            captured_s -= (len(samples) - frames) / (self.sample_rate_hz * self.speed)
             while self.lossless and not self._ended and self._room() < frames:
                 self._change.wait()
             if self._ended:
@@ -78,12 +83,18 @@ class RingBuffer:
             fitting = min(frames, self.capacity - start)
             self._samples[start : start + fitting] = samples[:fitting]
             if fitting < frames:
-                self._samples[: frames - fitting] = samples[fitting:]
+                self._samples[: frames - fitting] = samples[fitting:frames]
             self._written += frames
             self._position += frames
             self._captured_s = captured_s
-            if gap or any(reader._wake_at <= self._written for reader in self._readers):
+            self._ended = self._position == self._last_position
+            if gap or self._ended or any(reader._wake_at <= self._written for reader in self._readers):
                 self._change.notify_all()
+
+    def end_at(self, position: int) -> None:
+        """Take no audio past this place in the stream, so that none overwrites what a slow reader still wants."""
+        with self._change:
+            self._last_position = position
 
     def end(self) -> None:
         """Take no more audio. Readers get what is left."""

@@ -19,16 +19,18 @@ def command() -> None:
 
 def _list_inputs() -> None:
     from rtloc.arrays.profiles import built_in_names, load_array
-    from rtloc.audio.capture import portaudio
+    from rtloc.audio.capture import alsa
     from rtloc.audio.capture.cards import present
+    from rtloc.audio.capture.discovery import all_inputs
+    from rtloc.audio.capture.portaudio import DoesNotStart
     from rtloc.audio.capture.selection import mentions
-    from rtloc.audio.faults import DeviceFault
 
     arrays, cards = [load_array(name) for name in built_in_names()], present()
-    try:
-        inputs = portaudio.scan()
-    except DeviceFault as fault:
-        raise fault.with_fix() from None
+    inputs, fault = all_inputs()
+    if fault and not (inputs or cards or (isinstance(fault, DoesNotStart) and alsa.is_available())):
+        raise fault.with_fix()
+    if fault:
+        log.info("asking ALSA itself (%s)", fault)
 
     def array_of(name: str) -> str:
         return next((array.name for array in arrays if mentions(name, array.device_names)), "")

@@ -56,13 +56,13 @@ def command(
         wanted = Wanted.for_array(geometry, settings.channels, daemon.device, daemon.sample_rate_hz)
         check_destination(out)
         try:
-            with ForegroundCapture(wanted, process.stop) as live:
+            with ForegroundCapture(wanted, process.stop, duration) as live:
                 sink: SingleFile | Archive = SingleFile(out, live.ring)
                 if not is_single_file(out):
                     limits = daemon.record_limit_mb, daemon.record_file_s
                     sink = Archive(out, settings.array_id or geometry.name, live.ring, *limits, with_results=False)
                 log.info("recording %s to %s%s", live.name, out, "" if duration else "; Ctrl-C ends it")
-                _record(live.chunks(duration), sink, wanted.sample_rate_hz)
+                _record(live.chunks(), sink, wanted.sample_rate_hz)
         except DeviceFault as fault:
             raise fault.with_fix() from None
         except OSError as error:

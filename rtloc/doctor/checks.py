@@ -46,7 +46,8 @@ def check(plan: RunPlan, stop: threading.Event, ask: Callable[[str], None] | Non
                 yield Finding("PortAudio", version)
             yield Finding("PortAudio" if fault.kind == "no PortAudio" else "device", str(fault), fault.fix)
         else:
-            yield Finding("PortAudio", portaudio.version())
+            detour = live.detour and f"not needed: capturing straight through ALSA ({live.detour})"
+            yield Finding("PortAudio", detour or portaudio.version())
             yield from _check_board(plan, live, ask)
     yield _check_speed(plan, localizer)
 

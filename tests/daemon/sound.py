@@ -28,6 +28,11 @@ def points_to(azimuth_deg, elevation_deg, within_deg=5):
     return condition
 
 
+def assert_is_a_piece_of(sound, recorded):
+    [start] = np.flatnonzero((sound == recorded[0]).all(axis=1))
+    assert np.array_equal(recorded, sound.take(start + np.arange(len(recorded)), axis=0, mode="wrap"))
+
+
 def rtloc(*arguments, prelude="", **options):
     command = [*rtloc_command(prelude), *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S, **options)

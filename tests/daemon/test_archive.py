@@ -1,6 +1,8 @@
+import itertools
 import json
 import shutil
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +13,8 @@ from hypothesis import strategies as st
 from rtloc.audio.reading import open_recording
 from rtloc.audio.recording import wav_writer as wav
 from rtloc.audio.recording.archive import Archive
-from rtloc.audio.ring import Chunk, RingBuffer
+from rtloc.audio.recording.single_file import SingleFile
+from rtloc.audio.ring import Chunk, Gap, RingBuffer
 
 RATE = 8000
 RING = RingBuffer(3, RATE)
@@ -112,3 +115,15 @@ def test_past_four_gigabytes_the_file_becomes_rf64(tmp_path):
     with open_recording(writer.path) as recording:
         assert recording.frames == skipped + 11
     writer.path.unlink()
+
+
+def test_a_single_file_gives_up_where_filling_a_gap_makes_the_next(tmp_path, monkeypatch):
+    file, samples = SingleFile(tmp_path / "take.wav", RingBuffer(2, 8000)), np.full((100, 2), 0.5, np.float32)
+    file.write_audio(Chunk(samples, 0, 0.0, ()))
+    file.write_audio(Chunk(samples, 400, 0.0, (Gap(300, "overload"),)))
+    seconds = itertools.count(step=5)
+    monkeypatch.setattr("rtloc.audio.recording.single_file.time", SimpleNamespace(monotonic=lambda: next(seconds)))
+    with pytest.raises(OSError, match="too slow"):
+        file.write_audio(Chunk(samples, 600, 0.0, (Gap(100, "overload"),)))
+    file.close()
+    assert soundfile.read(tmp_path / "take.wav")[0][::100, 0].tolist() == [0.5, 0, 0, 0, 0.5, 0]

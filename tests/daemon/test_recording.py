@@ -10,7 +10,7 @@ import pytest
 import soundfile
 
 from rtloc import Localizer
-from tests.daemon.sound import HERE, points_to, rtloc, wait_until
+from tests.daemon.sound import HERE, assert_is_a_piece_of, points_to, rtloc, wait_until
 from tools.running_daemon import PATIENCE_S, RunningDaemon, rtloc_command
 
 # To the writer, a limit on the size of files is a disk that fills up.
@@ -19,11 +19,6 @@ SMALL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1_500_
 
 def results_in(text):
     return [json.loads(line) for line in text.splitlines()]
-
-
-def assert_is_a_piece_of(sound, recorded):
-    [start] = np.flatnonzero((sound == recorded[0]).all(axis=1))
-    assert np.array_equal(recorded, sound.take(start + np.arange(len(recorded)), axis=0, mode="wrap"))
 
 
 def test_after_a_kill_the_recording_is_exact_nearly_whole_and_gives_the_same_directions(board, sound, tmp_path):
@@ -89,6 +84,22 @@ def test_record_makes_one_exact_file_and_overwrites_nothing(board, sound, tmp_pa
     recorded = soundfile.read(out, dtype="float32")[0]
     assert recorded.shape == (33600, 16)
     assert_is_a_piece_of(sound, recorded)
+
+
+@pytest.mark.parametrize(("duration_s", "whole"), [(0.5, True), (1.5, False)])
+def test_record_ends_at_its_duration_on_a_disk_slower_than_the_audio(board, sound, tmp_path, duration_s, whole):
+    """What fits into the ring buffer is not even lost."""
+    slow_disk = (
+        "import time, rtloc.audio.ring as ring, rtloc.audio.recording.wav_writer as wav\n"
+        "ring._LENGTH_S, write = 0.5, wav.write_all\n"
+        "wav.write_all = lambda file, data: (time.sleep(len(data) / 800_000), write(file, data))"
+    )
+    done = rtloc("record", tmp_path / "slow.wav", "--duration", duration_s, env=board.env, prelude=slow_disk)
+    recorded = soundfile.read(tmp_path / "slow.wav", dtype="float32")[0]
+    assert (done.returncode, len(recorded), "lost" not in done.stderr) == (0, duration_s * 48000, whole)
+    start = np.flatnonzero((sound == recorded[0]).all(axis=1))[0]
+    true, kept = sound.take(start + np.arange(len(recorded)), axis=0, mode="wrap"), recorded.any(axis=1)
+    assert np.array_equal(recorded[kept], true[kept]) and kept.all() == whole
 
 
 @pytest.mark.parametrize(("ending", "status"), [("signal", 0), ("unplug", 1)])

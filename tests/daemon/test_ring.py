@@ -82,3 +82,14 @@ def test_a_reader_finishes_after_what_was_written_or_at_once():
     assert discarding.read(10) is None
     assert draining.read(10).end == 5
     assert draining.read(10) is None
+
+
+@pytest.mark.parametrize(("gap", "frames"), [(None, 150), (Gap(30, "overflow"), 120), (Gap(900, "outage"), 100)])
+def test_a_ring_ends_at_the_given_position_gaps_included(gap, frames):
+    ring = RingBuffer(1, 8000)
+    reader = ring.reader()
+    ring.end_at(150)
+    for before in (None, gap, None):
+        ring.write(np.ones((100, 1), np.float32), 0.0, before)
+    assert sum(len(chunk.samples) for chunk in iter(lambda: reader.read(1000, 1), None)) == frames
+    assert reader.position == 150

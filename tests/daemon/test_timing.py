@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from rtloc import Localizer, Settings
 from rtloc.audio.capture.callback import BlockCallback
 from rtloc.audio.capture.clock import SampleClock
+from rtloc.audio.capture.portaudio import latency_in_blocks
 from rtloc.audio.ring import Gap, RingBuffer
 from rtloc.daemon.governor import Governor
 from rtloc.daemon.run_plan import block_frames
@@ -109,3 +110,12 @@ def test_otherwise_the_backlog_stays_bounded_and_the_effort_returns():
     assert drops > 0 and max(backlogs) <= 1.0
     govern(governor, lambda effort: 0.01, 5)
     assert governor.effort == 1
+
+
+@pytest.mark.parametrize("block", [128, 441, 1024, 1536, 2400])
+@pytest.mark.parametrize("periods", [4, 5, 8, 31])
+def test_the_latency_asked_of_portaudio_is_clear_of_both_its_roundings(block, periods):
+    for error in (-2, 0, 2):
+        buffer = block + int(latency_in_blocks(periods) * block) + error
+        assert -(-(buffer // periods) // block) == 1
+        assert abs(buffer / block - periods) < 0.4

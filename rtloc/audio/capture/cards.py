@@ -2,11 +2,17 @@
 
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
+
+from rtloc.audio.capture import libasound
+from rtloc.audio.capture.backend import without_chatter
 
 PROC = Path("/proc")
 DEVICE_NODES = Path("/dev/snd")
+SYSFS = Path("/sys/class/sound")
 
 
 @dataclass(frozen=True)
@@ -14,11 +20,18 @@ class Card:
     number: int  # changes from one plugging to the next
     id: str  # stays, and a udev rule can set it
     name: str
+    plugging: int  # differs each time, even if the number does not
 
     @property
     def address(self) -> str:
         """How PortAudio's names of this card's inputs refer to it."""
         return f"hw:{self.number},"
+
+    def inputs(self) -> list[tuple[int, str]]:
+        """The number and name of each device on the card that can capture."""
+        names = dict(re.findall(rf"^0*{self.number}-0*(\d+): .*? : (.*?) : ", _read(PROC / "asound/pcm"), re.MULTILINE))
+        numbers = [node.name.partition("D")[2][:-1] for node in DEVICE_NODES.glob(f"pcmC{self.number}D*c")]
+        return sorted((int(number), names.get(number, "-")) for number in numbers)
 
     def holder(self) -> str | None:
         """The program that is capturing from the card, if any."""
@@ -34,8 +47,30 @@ class Card:
 
 def present() -> list[Card]:
     """None on other systems."""
-    lines = re.findall(r"^\s*(\d+) \[(.*?)\s*\]: .*? - (.*)$", _read(PROC / "asound/cards"), re.MULTILINE)
-    return [Card(int(number), card_id, name.strip()) for number, card_id, name in lines]
+    if listing := _read(PROC / "asound/cards"):
+        lines = re.findall(r"^\s*(\d+) \[(.*?)\s*\]: .*? - (.*)$", listing, re.MULTILINE)
+        return [Card(int(number), card_id, name.strip(), _plugging(int(number))) for number, card_id, name in lines]
+    found = []  # a container hides that file
+    for number in sorted(int(node.name.removeprefix("controlC")) for node in DEVICE_NODES.glob("controlC*")):
+        with suppress(OSError):
+            plugging = _plugging(number)
+            found.append(Card(number, _read(SYSFS / f"card{number}/id").strip(), _name(number, plugging), plugging))
+    return found
+
+
+def _plugging(number: int) -> int:
+    with suppress(OSError):
+        return (SYSFS / f"card{number}").stat().st_ino
+    return 0
+
+
+@lru_cache(maxsize=64)
+def _name(number: int, _plugging: int) -> str:
+    """Remembered, since asking opens the card's controls."""
+    if not libasound.library():
+        raise OSError("no ALSA")
+    with without_chatter():
+        return libasound.card_name(number)
 
 
 def _program(thread_id: str) -> str:

@@ -1,29 +1,24 @@
-"""All of rtloc's dealings with PortAudio. Any of these calls can hang on a wedged driver."""
+"""Capture through PortAudio, which is the normal way. Any of these calls can hang on a wedged driver."""
 
 import ctypes
-import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import suppress
 from types import ModuleType
 from typing import Any
 
+from rtloc.audio.capture.backend import DRIVER_BUFFER_S, Input, OnBlock, Stream, in_use, refused, without_chatter
 from rtloc.audio.faults import DeviceFault
 
-_DRIVER_BUFFER_S = 0.25  # how long the callback may be kept waiting before the driver loses audio
 _DEVICE_UNAVAILABLE = -9985  # paDeviceUnavailable
 
-# Called with the interleaved float32 frames, which are only lent, and whether the driver lost any before them.
-OnBlock = Callable[[Any, bool], None]
 
+class DoesNotStart(DeviceFault):
+    """PortAudio is there, but gives up if any of its back ends fails, as that for PulseAudio does with no server."""
 
-@dataclass(frozen=True)
-class Input:
-    index: int  # good until the next scan
-    name: str
-    host_api: str
-    channels: int
+    def __init__(self, error: Exception) -> None:
+        super().__init__("no PortAudio", f"it does not start ({error})")
+        self.fix = "start the sound server that it was built for, or install a PortAudio that needs none"
 
 
 def version() -> str:
@@ -33,7 +28,10 @@ def version() -> str:
 
 
 def scan() -> list[Input]:
-    """The inputs that could be opened just now. No stream may be open."""
+    """The inputs that could be opened just now. No stream may be open.
+
+    This opens every card and plug-in there is, and some of them leak each time: see `discovery.py`.
+    """
     listed_before = "sounddevice" in sys.modules
     library = _library()
     if listed_before:  # PortAudio makes its list only as it starts, and has no public way to start again
@@ -42,7 +40,7 @@ def scan() -> list[Input]:
         try:
             library._initialize()
         except library.PortAudioError as error:
-            raise DeviceFault("no PortAudio", f"it does not start ({error})") from None
+            raise DoesNotStart(error) from None
     apis = library.query_hostapis()
     return [
         Input(device["index"], device["name"], apis[device["hostapi"]]["name"], device["max_input_channels"])
@@ -53,14 +51,13 @@ def scan() -> list[Input]:
 
 def open_stream(
     device: Input, channels: int, sample_rate_hz: int, block_frames: int, on_block: OnBlock, on_end: Callable[[], None]
-) -> Any:
-    """A running stream, for `close_stream`. The callbacks run on PortAudio's thread and must not raise."""
+) -> Stream:
     library = _library()
     stream = None
     try:
-        with _without_chatter():
+        with without_chatter():
             stream = library.RawInputStream(
-                device=device.index,
+                device=device.address,
                 channels=channels,
                 samplerate=sample_rate_hz,
                 dtype="float32",
@@ -72,53 +69,54 @@ def open_stream(
             stream.start()
     except library.PortAudioError as error:
         if stream is not None:
-            close_stream(stream)
+            _Stream(stream).close()
         if _DEVICE_UNAVAILABLE in error.args:
-            raise DeviceFault("busy", f"another program is using {device.name}") from None
-        detail = f"{device.name} does not give {channels} channels at {sample_rate_hz} Hz ({error})"
-        raise DeviceFault("unusable", detail) from None
-    return stream
+            raise in_use(device) from None
+        raise refused(device, channels, sample_rate_hz, error) from None
+    return _Stream(stream)
 
 
-def close_stream(stream: Any) -> None:
-    with _without_chatter():
-        stream.abort(ignore_errors=True)  # stop() would wait for audio that may never come
-        stream.close(ignore_errors=True)
+class _Stream:
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def close(self) -> None:
+        with without_chatter():
+            self._stream.abort(ignore_errors=True)  # stop() would wait for audio
+            self._stream.close(ignore_errors=True)
 
 
 def _library() -> ModuleType:
     """Imported late, since that starts PortAudio, and only live capture needs it."""
     try:
         import sounddevice
-    except Exception as error:  # OSError without the library; the module's own class if it does not start
+    except (ImportError, OSError) as error:
         raise DeviceFault("no PortAudio", str(error)) from None
+    except Exception as error:  # of a class in the module that failed to load
+        raise DoesNotStart(error) from None
     return sounddevice
 
 
 def _buffer_deeply(device: Input, block_s: float) -> float | str:
     """The latency to ask for, so that the driver holds much audio and still hands over each block at once.
 
-    On ALSA, PortAudio cuts the latency plus one block into four periods, rounded up to whole blocks, and delivers
-    a period at a time. More periods make a deep buffer without the delay. sounddevice does not wrap that call.
+    More periods make a deep buffer without the delay. sounddevice does not wrap that call.
     """
     if device.host_api != "ALSA":
         return "high"
-    periods = max(4, round(_DRIVER_BUFFER_S / block_s))
+    periods = max(4, round(DRIVER_BUFFER_S / block_s))
     try:
         ctypes.CDLL(_library()._libname).PaAlsa_SetNumPeriods(periods)
     except (OSError, AttributeError):
         periods = 4
-    return (periods - 1.5) * block_s
+    return latency_in_blocks(periods) * block_s
 
 
-@contextmanager
-def _without_chatter() -> Iterator[None]:
-    """ALSA and PortAudio print several lines for each failure, which would fill a log at every retry."""
-    original = os.dup(2)
-    try:
-        with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
-            os.dup2(nowhere.fileno(), 2)
-        yield
-    finally:
-        os.dup2(original, 2)
-        os.close(original)
+def latency_in_blocks(periods: int) -> float:
+    """For a buffer of so many periods, each one block long.
+
+    On ALSA, PortAudio takes the latency plus one block as the buffer. It rounds a period up to whole blocks, so that
+    must not exceed `periods`; the driver then takes the nearest whole number of periods, so it must exceed
+    `periods` - 1/2. This is halfway between.
+    """
+    return periods - 1.25

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rtloc.arrays.geometry import Array
+from rtloc.audio.capture.backend import Input
 from rtloc.audio.capture.cards import Card
-from rtloc.audio.capture.portaudio import Input
 from rtloc.audio.faults import DeviceFault
 from rtloc.errors import InputError
 
@@ -42,8 +42,8 @@ class Wanted:
         return min(device.channels, self.channels + self.channels % 2)
 
 
-def candidates(wanted: Wanted, inputs: Sequence[Input], cards: Sequence[Card]) -> list[Input]:
-    """The inputs to try, best first. If there are none, the fault says why."""
+def matching(wanted: Wanted, inputs: Sequence[Input], cards: Sequence[Card]) -> tuple[list[Card], list[Input]]:
+    """The cards and the inputs that bear the wanted name."""
     # A user who gives a card's id or an input's whole name means that one, not its twin "UMA16v2_1".
     exact = wanted.names if wanted.chosen_by_user else ()
     if ours := [card for card in cards if card.id in exact]:
@@ -52,6 +52,12 @@ def candidates(wanted: Wanted, inputs: Sequence[Input], cards: Sequence[Card]) -
         ours = [card for card in cards if mentions(f"{card.name} [{card.id}] {card.address}0", wanted.names)]
         named = [device for device in inputs if device.name in exact]
         named = named or [device for device in inputs if mentions(device.name, wanted.names)]
+    return ours, named
+
+
+def candidates(wanted: Wanted, inputs: Sequence[Input], cards: Sequence[Card]) -> list[Input]:
+    """The inputs to try, best first. If there are none, the fault says why."""
+    ours, named = matching(wanted, inputs, cards)
     if usable := [device for device in named if device.channels >= wanted.channels]:
         return sorted(usable, key=lambda device: device.host_api not in _PREFERRED_APIS)
     for card in ours:

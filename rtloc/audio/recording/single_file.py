@@ -1,10 +1,8 @@
 """`rtloc record`: live audio into one file, or into a folder of rotating files."""
 
 import os
-from collections.abc import Iterable
+import time
 from pathlib import Path
-
-import numpy as np
 
 from rtloc.audio.recording.archive import prepare_folder, start_file
 from rtloc.audio.recording.wav_writer import WavWriter
@@ -40,15 +38,14 @@ class SingleFile:
     def write_audio(self, chunk: Chunk) -> None:
         if self._writer is None:
             self._writer = start_file(self._path, self._ring, chunk)
-        else:
-            for frames in _pieces(sum(gap.frames for gap in chunk.gaps), self._ring.sample_rate_hz):
-                self._writer.write(np.zeros((frames, self._ring.channels), np.float32))
+        elif chunk.gaps:
+            began_s = time.monotonic()
+            self._writer.add_silence(sum(gap.frames for gap in chunk.gaps))
+            # Where silence has to be written out, as on FAT, it can take so long that it makes the next gap.
+            if len(chunk.samples) and time.monotonic() - began_s > self._ring.capacity / self._ring.sample_rate_hz:
+                raise OSError("the disk is too slow to fill the gaps; use a faster one, or record to a folder")
         self._writer.write(chunk.samples)
 
     def close(self) -> None:
         if self._writer:
             self._writer.close()
-
-
-def _pieces(total: int, most: int) -> Iterable[int]:
-    return (min(most, total - done) for done in range(0, total, most))

@@ -67,9 +67,12 @@ class WavWriter:
         words = np.rint(scaled).astype("<i4").reshape(-1, 1).view(np.uint8)
         self._file.seek(self.size_bytes)
         write_all(self._file, words[:, :BYTES_A_SAMPLE].tobytes())
-        self.frames += len(samples)
-        self._file.seek(0)
-        write_all(self._file, self._header())
+        self._count(len(samples))
+
+    def add_silence(self, frames: int) -> None:
+        """As a hole in the file, which on most file systems takes no writing."""
+        self._file.truncate(self.size_bytes + frames * self._frame_bytes)
+        self._count(frames)
 
     def close(self) -> None:
         """Cuts off a block that was only partly written. A file left without audio is removed."""
@@ -79,6 +82,11 @@ class WavWriter:
             self._file.truncate(self.size_bytes + self.size_bytes % 2)
         if not self.frames:
             self.path.unlink(missing_ok=True)
+
+    def _count(self, frames: int) -> None:
+        self.frames += frames
+        self._file.seek(0)
+        write_all(self._file, self._header())
 
     def _header(self) -> bytes:
         audio_bytes = self.frames * self._frame_bytes
