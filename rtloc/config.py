@@ -10,8 +10,8 @@ import msgspec
 from rtloc.arrays.profiles import built_in_path
 from rtloc.errors import InputError
 from rtloc.settings import DaemonSettings, Settings
-from rtloc.tables import convert, parse_toml
 from rtloc.text import read_text
+from rtloc.toml import convert, parse_toml
 
 VERSION = 1
 

@@ -20,7 +20,7 @@ from rtloc.dsp.simd import kernel
 from rtloc.errors import InputError
 from rtloc.presets import PRESETS, Preset
 from rtloc.settings import Settings
-from rtloc.tables import convert
+from rtloc.toml import convert
 
 LONGEST_STEP_S = 0.1
 REGION_SLACK = math.radians(4)  # a source may seem this far outside a region that it is in

@@ -18,8 +18,8 @@ from rtloc.arrays.spreadsheet import read_spreadsheet
 from rtloc.arrays.table import Row, length_in
 from rtloc.errors import InputError
 from rtloc.settings import ChannelNumber, Mount
-from rtloc.tables import convert, parse_toml
 from rtloc.text import read_text
+from rtloc.toml import convert, parse_toml
 
 _VERSION = 1
 
