@@ -1,8 +1,8 @@
 """Does the daemon last? Runs the real process for long, and against faults, and checks each figure against its limit.
 
 \b
-    python tools/soak.py                      # everything: about a quarter of an hour, plus the replay
-    python tools/soak.py unplugs --times 3    # one part, shorter
+    python tools/soak.py                         # everything: about an hour and a quarter
+    python tools/soak.py recoveries --times 3    # one part, shorter
 
 Needs Linux and the packages of the virtual board. The exit status is 1 if a limit is missed.
 """
@@ -86,20 +86,58 @@ def subscribers(samples: np.ndarray, folder: Path, minutes: float) -> Iterator[F
     yield Figure("results missed by the subscribers that read", missed, 0)
 
 
-def unplugs(samples: np.ndarray, times: int) -> Iterator[Figure]:
+def recoveries(samples: np.ndarray, times: int) -> Iterator[Figure]:
+    """Every fifth fault is a stall. The rest are unplugs, after which the board has another name."""
     with VirtualBoard(samples) as board:
+        board.add_pipewire()
         board.plug()
         with RunningDaemon(env=board.env) as daemon:
-            daemon.wait_for_audio(1)
-            before = daemon.threads_and_descriptors()
-            timings = [_outage(daemon, board.unplug, partial(board.plug, 2 - number % 2)) for number in range(times)]
+            daemon.wait_for_audio(10)
+            timings, resident_mb, held = [], [], []
+            for number in range(times):
+                if number % 5 == 4:
+                    timings.append(_outage(daemon, board.stall, board.resume))
+                else:
+                    timings.append(_outage(daemon, board.unplug, partial(board.plug, 2 - number % 2)))
+                resident_mb.append(daemon.resident_mb())
+                held.append(daemon.threads_and_descriptors())
+                daemon.seen.clear()
             status = daemon.wait_for("status", state="running")
-            after = daemon.threads_and_descriptors()
-    yield Figure(f"slowest notice of {times} unplugs, s", max(noticed_s for noticed_s, _ in timings), _NOTICE_S)
-    yield Figure("slowest recovery, s", max(resumed_s for _, resumed_s in timings), _RESUME_S)
+    settled = times // 20
+    early, late = np.array(held[settled : settled + 10]).max(axis=0), np.array(held[-10:]).max(axis=0)
+    yield Figure(f"slowest notice of {times} faults, s", max(noticed_s for noticed_s, _ in timings), _NOTICE_S)
+    yield Figure(f"slowest of {len(timings)} recoveries, s", max(resumed_s for _, resumed_s in timings), _RESUME_S)
     yield Figure("replacements of the process, which would hide a leak", status["restarts"], 0)
-    yield Figure("threads leaked", after[0] - before[0], 0)
-    yield Figure("descriptors leaked", after[1] - before[1], 0)
+    yield Figure(f"memory growth after the first {settled + 1}, MB", max(resident_mb) - resident_mb[settled], 2)
+    yield Figure("threads leaked", late[0] - early[0], 0)
+    yield Figure("descriptors leaked", late[1] - early[1], 0)
+
+
+def waiting(samples: np.ndarray, minutes: float) -> Iterator[Figure]:
+    """Several daemons at once, each with its own reason to wait. Growth is counted from the end of the first minute."""
+    no_library = "import ctypes.util as u; find = u.find_library; u.find_library = lambda name: find('no' + name)"
+    with ExitStack() as resources:
+        board, broken = (resources.enter_context(VirtualBoard(samples)) for _ in range(2))
+        board.add_pipewire()
+        broken.break_portaudio()
+        daemons = {
+            "no board": resources.enter_context(RunningDaemon(env=board.env)),
+            "no PipeWire": resources.enter_context(RunningDaemon("--device", "pipewire", env=board.env)),
+            "a PortAudio that does not start": resources.enter_context(RunningDaemon(env=broken.env)),
+            "no PortAudio": resources.enter_context(RunningDaemon(env=board.env, prelude=no_library)),
+        }
+        for daemon in daemons.values():
+            daemon.wait_for("status", state="waiting_for_device")
+        time.sleep(60)
+        before_mb = {name: daemon.resident_mb("RssAnon") for name, daemon in daemons.items()}
+        time.sleep(60 * minutes)
+        for name, daemon in daemons.items():
+            growth_mb = daemon.resident_mb("RssAnon") - before_mb[name]
+            yield Figure(f"growth in {minutes:g} minutes with {name}, MB", growth_mb, 0.2)
+        broken.plug()
+        plugged_s = time.time()
+        first = daemons["a PortAudio that does not start"].wait_for("doa")
+        yield Figure("from plugging in to the first result, s", first["received_s"] - plugged_s, _RESUME_S)
 
 
 def faults(samples: np.ndarray, folder: Path) -> Iterator[Figure]:
@@ -149,11 +187,12 @@ def _missed(results: list[Payload], previous_seq: int) -> int:
 
 
 @click.command(help=__doc__)
-@click.argument("parts", nargs=-1, type=click.Choice(["memory", "subscribers", "unplugs", "faults"]))
+@click.argument("parts", nargs=-1, type=click.Choice(["memory", "subscribers", "recoveries", "waiting", "faults"]))
 @click.option("--hours", default=2.0, show_default=True, help="Of audio, replayed at full speed.")
 @click.option("--minutes", default=10.0, show_default=True, help="Live, with 20 subscribers.")
-@click.option("--times", default=20, type=click.IntRange(1), show_default=True, help="To unplug the board.")
-def main(parts: tuple[str, ...], hours: float, minutes: float, times: int) -> None:
+@click.option("--times", default=1000, type=click.IntRange(1), show_default=True, help="To unplug or stall the board.")
+@click.option("--wait-minutes", default=30.0, show_default=True, help="With no board.")
+def main(parts: tuple[str, ...], hours: float, minutes: float, times: int, wait_minutes: float) -> None:
     if advice := missing_software():
         raise click.ClickException(advice)
     samples, passed = conversation(), True
@@ -162,7 +201,8 @@ def main(parts: tuple[str, ...], hours: float, minutes: float, times: int) -> No
         runs = {
             "memory": memory(samples, folder, hours),
             "subscribers": subscribers(samples, folder / "recordings", minutes),
-            "unplugs": unplugs(samples, times),
+            "recoveries": recoveries(samples, times),
+            "waiting": waiting(samples, wait_minutes),
             "faults": faults(samples, folder / "cache"),
         }
         for part in parts or runs:
