@@ -79,8 +79,7 @@ class Discovery:
         if self._listed_for is None:
             return True
         if self._library_is_missing():
-            return self._looks % _MOST_STARTS = 20  # for a board that keeps changing its card number, since each can leak
-_LOOKS_FOR_LIBRARY == 0
+            return self._looks % _LOOKS_FOR_LIBRARY == 0
         if reachable:
             unlisted = set(map(_identity, reachable)) - set(map(_identity, self._listed))
             may_help = reachable != self._listed_for and not self.portaudio_fault and self._starts < _MOST_STARTS
