@@ -6,19 +6,22 @@ from functools import cached_property
 
 import numpy as np
 
-from rtloc.dsp.cells import CellAnalyser, Cells
-from rtloc.dsp.glitches import GlitchDetector
-from rtloc.dsp.health import HealthMonitor
-from rtloc.dsp.stft import Stft
+from rtloc.dsp.cells import Cells
 from rtloc.errors import InputError, warn_once
+from rtloc.front_end import FrontEnd
 from rtloc.messages import SILENCE_DBFS, Channel, Maps, Result, Source
 from rtloc.methods import METHODS
+from rtloc.misfit.monitor import MisfitMonitor
 from rtloc.plan import make_plan
 from rtloc.raster import Raster
 from rtloc.settings import Settings
 from rtloc.tracking import TRACKERS
 from rtloc.tracking.track import Estimate
 from rtloc.warmup import WARM_UPS, explaining_compilation, one_blas_thread, warm_up_samples
+
+# What a misfit leaves of a confidence. Nearly every source is still right with one microphone inverted, and one or two
+# in ten with the wrong order or size.
+MISFIT_TRUST = 0.4
 
 
 class Localizer:
@@ -39,22 +42,22 @@ class Localizer:
         self.array_id = plan.settings.array_id or plan.array.name
         with one_blas_thread(), explaining_compilation():
             self._method = METHODS[plan.settings.method](plan)
+            self._misfit = MisfitMonitor(plan) if plan.preset.repairs_microphones else None
             self._reset()
             for cells in self._steps_of(warm_up_samples(plan)):
                 self._tracker.step(cells, self._seconds, 0.01)  # one iteration compiles as much as many
             WARM_UPS[plan.preset.tracker](plan, cells)
+            if self._misfit:
+                self._misfit.warm_up(cells)
             self._reset()
         self.effort = 1.0  # lower it toward 0 to save solver work, at the price of finding new sources later
 
     def _reset(self) -> None:
-        plan, count = self._plan, len(self._plan.channels)
-        self._stft = Stft(plan.bands, [channel - 1 for channel in plan.channels], plan.frames_per_step)
-        self._health = HealthMonitor(
-            plan.aperture.positions_m, plan.bands, plan.masked, plan.step_s, plan.preset.repairs_microphones
-        )
-        self._analyser = CellAnalyser(plan.bands, plan.frames_per_step, count, plan.aperture.diameter_m)
-        self._tracker = TRACKERS[plan.preset.tracker](plan, self._method)
-        self._glitches = GlitchDetector(self._stft.hop, plan.frames_per_step, count)
+        self._front = FrontEnd(self._plan)
+        self._stft, self._health = self._front.stft, self._front.health
+        self._tracker = TRACKERS[self._plan.preset.tracker](self._plan, self._method)
+        if self._misfit:
+            self._misfit.reset()
         self._method.reset()
         self._use(self._health.working)
         self._position = self._steps = self._seq = 0
@@ -77,6 +80,8 @@ class Localizer:
         for cells in self._steps_of(samples):
             with one_blas_thread():
                 self._tracker.step(cells, self._seconds, self.effort)
+                if self._misfit:
+                    self._misfit.step(cells)
             if self._steps % self._plan.steps_per_result == 0:
                 results.append(self._result(self._tracker.estimates()))
         return results
@@ -89,14 +94,15 @@ class Localizer:
             for cells in self._steps_to_the_end(blocks):
                 self._method.add(cells, cells.weights, whole)
                 self._tracker.gather(cells, self._seconds, self.effort)
+                if self._misfit:
+                    self._misfit.step(cells)
             self._method.window, self._ended = whole, True
             return self._result(self._tracker.summarise(self._method.locate(math.inf)))
 
     def skip(self, frames: int) -> None:
         """Say that this many frames were lost: the STFT starts anew, and stream time moves on."""
         self._position += frames
-        self._stft.restart()
-        self._analyser.restart()
+        self._front.restart()
         self._steps = 0
         if frames / self._plan.bands.sample_rate_hz > self.settings.window_s / 2:
             self._method.reset()
@@ -111,6 +117,13 @@ class Localizer:
                 self._plan.channels, positions, self._health.levels, self._health.health, strict=True
             )
         )
+
+    def problems(self) -> tuple[str, ...]:
+        """What is wrong with the latest audio, as the daemon's `status` says it.
+
+        Each begins with `silent`, `bad channels`, `clipping` or `misfit`, and a colon.
+        """
+        return (*self._front.problems(), *([f"misfit: {self._misfit_cause}"] if self._misfit_cause else []))
 
     def maps(self) -> Maps:
         """The SRP map of the window, and the method's own map."""
@@ -131,6 +144,10 @@ class Localizer:
     @cached_property
     def _raster(self) -> Raster:
         return Raster(self._plan)
+
+    @property
+    def _misfit_cause(self) -> str:
+        return self._misfit.cause if self._misfit else ""
 
     @property
     def _seconds(self) -> float:
@@ -167,12 +184,9 @@ class Localizer:
         return samples
 
     def _analyse(self) -> Cells:
-        spectra = self._stft.transform()
-        if self._health.check(self._stft.newest, spectra):
+        cells, changed = self._front.analyse()
+        if changed:
             self._use(self._health.working)
-        cells = self._analyser.analyse(spectra, self._health.gains)
-        cells.weights[self._glitches.broken_frames(self._stft.samples, self._health.gains)] = 0
-        self._stft.advance()
         self._steps += 1
         return cells
 
@@ -180,6 +194,8 @@ class Localizer:
         with one_blas_thread():
             self._method.use(working)
             self._tracker.use(working)
+            if self._misfit:
+                self._misfit.use(working)
 
     def _result(self, estimates: list[Estimate]) -> Result:
         self._seq += 1
@@ -202,7 +218,7 @@ class Localizer:
             azimuth_deg=180.0 if azimuth_deg == -180 else azimuth_deg + 0.0,
             elevation_deg=round(math.degrees(math.atan2(z, math.hypot(x, y))), 2) + 0.0,
             direction=(round(x, 6) + 0.0, round(y, 6) + 0.0, round(z, 6) + 0.0),
-            confidence=round(float(seen.confidence), 3),
+            confidence=round(float(seen.confidence) * (MISFIT_TRUST if self._misfit_cause else 1), 3),
             error_deg=round(self._plan.degrees_of(seen.error, seen.place), 2),
             activity=round(float(seen.activity), 3),
             level_dbfs=_dbfs(seen.power),

@@ -126,6 +126,12 @@ def make_plan(settings: Settings, sample_rate_hz: int) -> Plan:
     return Plan(settings, preset, array, channels, aperture, bands, grid, frames, steps)
 
 
+def listening_plan(settings: Settings, sample_rate_hz: int) -> Plan:
+    """For judging the array itself: the same microphones in the same air, and every other setting at its default."""
+    kept = ("array", "channels", "masked_channels", "mount", "speed_of_sound_m_s")
+    return make_plan(Settings(**{name: getattr(settings, name) for name in kept}), sample_rate_hz)
+
+
 def _checked(settings: Settings) -> Settings:
     """A struct built in Python has not had its limits checked, as one read from a file has."""
     plain = msgspec.to_builtins(settings, enc_hook=_plain)

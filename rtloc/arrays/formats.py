@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 import numpy as np
@@ -22,6 +22,7 @@ from rtloc.text import read_text
 from rtloc.toml import convert, parse_toml
 
 _VERSION = 1
+_NOT_IN_JSON = ("positions_m", "polarity")  # a table's rows may be put in another order, which a polarity would miss
 
 # From a file's text and path to the keys of rtloc's own form. It adds its doubts to the list.
 _Reader = Callable[[str, Path, list[str]], dict[str, Any]]
@@ -34,6 +35,7 @@ class _Keys(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     positions_m: tuple[tuple[float, float, float], ...]
     mount: Mount | None = None
     channels: tuple[ChannelNumber, ...] | None = None
+    polarity: tuple[Literal[1, -1], ...] | None = None
     input_channels: ChannelNumber | None = None
     device_names: tuple[Annotated[str, Meta(min_length=1)], ...] = ()
     sample_rate_hz: Annotated[int, Meta(ge=8000, le=192000)] = 48000
@@ -59,11 +61,15 @@ def read_geometry(path: Path) -> Profile:
     except InputError as error:
         raise (error if reader is _read_toml else InputError(f"{path}: {error}")) from None
     keys = convert(data, _Keys, str(path))
+    if keys.polarity is not None and len(keys.polarity) != len(keys.positions_m):
+        counts = f"{len(keys.polarity)} entries, but the array has {len(keys.positions_m)} microphones"
+        raise InputError(f"{path}: polarity has {counts}")
     return Profile(
         name=path.stem,
         positions_m=np.array(keys.positions_m, float).reshape(-1, 3),
         mount=keys.mount or "flat",
         channels=keys.channels,
+        polarity=keys.polarity,
         device_names=keys.device_names,
         sample_rate_hz=keys.sample_rate_hz,
         input_channels=keys.input_channels,
@@ -105,7 +111,7 @@ def _read_json(text: str, path: Path, doubts: list[str]) -> dict[str, Any]:
     data = parse_json(text)
     own = {}
     if isinstance(data, dict):
-        own = {key: data.pop(key) for key in _Keys.__struct_fields__ if key in data and key != "positions_m"}
+        own = {key: data.pop(key) for key in _Keys.__struct_fields__ if key in data and key not in _NOT_IN_JSON}
     if own.get("version", _VERSION) != _VERSION and "positions_m" in data:
         raise InputError(f"version is {own['version']}, but this rtloc reads only version {_VERSION}")
     own = {key: value for key, value in own.items() if key != "version" and value is not None}

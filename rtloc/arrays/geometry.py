@@ -15,5 +15,6 @@ class Array:
     positions_m: np.ndarray  # (microphones, 3)
     mount: Mount = "flat"
     channels: tuple[int, ...] | None = None  # each microphone's input channel, from 1, where the board has extra ones
+    polarity: tuple[int, ...] | None = None  # -1 for each microphone that is wired the other way round, else 1
     device_names: tuple[str, ...] = ()  # parts of the name under which the board appears as an input
     sample_rate_hz: int = 48000

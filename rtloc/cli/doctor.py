@@ -25,8 +25,8 @@ _INDENT = " " * 17
 def command(guided: bool, config_path: Path | None, localizer_flags: dict[str, Any], **daemon_flags: Any) -> None:
     """Check the set-up, and say how to fix it.
 
-    Checks PortAudio, the board and who holds it, each channel, and whether this machine keeps up.
-    The exit status is 1 if anything is wrong.
+    Checks PortAudio, the board and who holds it, each channel, whether sounds fit the geometry, and whether this
+    machine keeps up. Talk while it listens. The exit status is 1 if anything is wrong.
     """
     with Process(stop_within_s=0) as process:
         from msgspec.structs import replace

@@ -57,7 +57,7 @@ class RunPlan:
         ours, theirs = self.array, other.array
         return (
             self.settings == other.settings
-            and (ours.mount, ours.channels) == (theirs.mount, theirs.channels)
+            and (ours.mount, ours.channels, ours.polarity) == (theirs.mount, theirs.channels, theirs.polarity)
             and np.array_equal(ours.positions_m, theirs.positions_m)
         )
 

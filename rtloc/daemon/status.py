@@ -34,7 +34,7 @@ def status_of(pipeline: Pipeline, plan: RunPlan, tally: Tally, remark: str) -> S
     elif not (source.device and worker.channels):
         status = plain_status(plan, tally, "starting", "opening the input")
     else:
-        troubles = [_overload(pipeline), _deafness(pipeline), recorder.problem if recorder else "", remark]
+        troubles = [_overload(pipeline), *worker.problems, recorder.problem if recorder else "", remark]
         reason = "; ".join(filter(None, troubles))
         status = replace(
             plain_status(plan, tally, "running", reason),
@@ -59,11 +59,3 @@ def _overload(pipeline: Pipeline) -> str:
     if time.monotonic() - pipeline.worker.dropped_at_s < _RECENTLY_S:
         return "overloaded: dropping old audio"
     return "overloaded: shedding solver work" if pipeline.worker.governor.effort < 1 else ""
-
-
-def _deafness(pipeline: Pipeline) -> str:
-    channels = [channel for channel in pipeline.worker.channels if channel.health != "masked"]
-    faulty = [f"{channel.channel} {channel.health}" for channel in channels if channel.health != "ok"]
-    if channels and all(channel.health == "dead" for channel in channels):
-        return "silent: no channel carries a signal"
-    return f"bad channels: {', '.join(faulty)}" if faulty else ""

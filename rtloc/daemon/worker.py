@@ -39,6 +39,7 @@ class Worker(WatchedThread):
         self.governor = Governor(sheds=not reader.ring.lossless)
         self.recorder: Recorder | None = None
         self.channels: tuple[Channel, ...] = ()
+        self.problems: tuple[str, ...] = ()
         self.latency_s = 0.0  # the worst of the last moments
         self.step_began_s: float | None = None  # None while it waits for audio
         self.dropped_at_s = -math.inf
@@ -104,8 +105,9 @@ class Worker(WatchedThread):
             return
         self._surveyed_s = now_s
         self.latency_s, self._worst_latency_s = self._worst_latency_s, 0.0
-        before, self.channels = self.channels, self._localizer.channels()
-        if [channel.health for channel in before] != [channel.health for channel in self.channels]:
+        before = self.problems, [channel.health for channel in self.channels]
+        self.problems, self.channels = self._localizer.problems(), self._localizer.channels()
+        if before != (self.problems, [channel.health for channel in self.channels]):
             self.changed()
 
     def _change_localizer(self) -> None:

@@ -18,6 +18,7 @@ from rtloc.audio.ring import Chunk
 from rtloc.daemon.governor import AT_EASE
 from rtloc.daemon.run_plan import RunPlan
 from rtloc.doctor import orientation
+from rtloc.doctor.fit_check import FitCheck
 from rtloc.localizer import Localizer
 from rtloc.messages import Channel
 from rtloc.settings import Settings
@@ -57,9 +58,14 @@ def _check_board(plan: RunPlan, live: ForegroundCapture, ask: Callable[[str], No
     try:
         chunks = list(live.chunks(LISTEN_S))
         yield _judge_flow(chunks)
-        yield _judge_channels(plan, np.concatenate([chunk.samples for chunk in chunks]))
-        if ask:
-            yield _check_orientation(plan, live, ask)
+        samples = np.concatenate([chunk.samples for chunk in chunks])
+        yield _judge_channels(plan, samples)
+        geometry = FitCheck(plan.settings, plan.sample_rate_hz)
+        geometry.hear(samples)
+        direction = _check_orientation(plan, live, ask, geometry) if ask and not geometry.cause else None
+        yield _judge_geometry(geometry, live)
+        if direction and not geometry.cause:  # or else the directions meant nothing
+            yield direction
     except DeviceFault as fault:
         yield Finding("device", str(fault), fault.fix)
 
@@ -97,14 +103,34 @@ def _level_rows(channels: tuple[Channel, ...]) -> list[str]:
     return [" ".join(cells[first : first + 4]).rstrip() for first in range(0, len(cells), 4)]
 
 
-def _check_orientation(plan: RunPlan, live: ForegroundCapture, ask: Callable[[str], None]) -> Finding:
+def _judge_geometry(geometry: FitCheck, live: ForegroundCapture) -> Finding:
+    for chunk in live.chunks(2 * LISTEN_S) if geometry.is_open else ():
+        geometry.hear(chunk.samples)
+        if not geometry.is_open:
+            break
+    if geometry.cause:
+        fix = "check --array, --channels and --sample-rate; or measure the array: rtloc calibrate --out array.toml"
+        return Finding("geometry", f"misfit: {geometry.cause}", fix)
+    if not geometry.heard_enough:
+        return Finding("geometry", "not checked: talk from one side of the array while doctor listens")
+    if geometry.is_open:
+        return Finding("geometry", "unclear: some sounds did not fit; check again with one talker in a quiet room")
+    return Finding("geometry", "no misfit in the sounds that were heard")
+
+
+def _check_orientation(
+    plan: RunPlan, live: ForegroundCapture, ask: Callable[[str], None], geometry: FitCheck
+) -> Finding:
     directions = []
     try:
         for place in orientation.guide_for(plan.mount).places:
             probe = _probe(plan)
             ask(place)
             live.skip_to_now()
-            results = (result for chunk in live.chunks(LISTEN_S) for result in probe.process(chunk.samples))
+            results = []
+            for chunk in live.chunks(LISTEN_S):
+                results += probe.process(chunk.samples)
+                geometry.hear(chunk.samples)
             directions.append(orientation.main_direction(results))
         changes = orientation.corrections(plan.settings, plan.mount, directions)
     except orientation.Unclear as doubt:

@@ -11,6 +11,7 @@ from rtloc.arrays.profiles import check_channel_count, load_array
 from rtloc.audio.reading import RawFormat, Recording, open_recording
 from rtloc.errors import InputError
 from rtloc.messages import Maps, Result
+from rtloc.offline.problems import ProblemLog
 from rtloc.settings import Settings
 
 _FILE_BLOCK_S = 0.25
@@ -41,19 +42,26 @@ class Job:
                 localizer = Localizer(self.settings, sample_rate_hz=recording.sample_rate_hz)
             except InputError as error:
                 raise InputError(f"cannot process {recording.name}: {error}") from None
-            blocks, start_s, count = _blocks(recording, progress), recording.start_unix_s or 0.0, 0
+            problems, start_s, count = ProblemLog(recording.name), recording.start_unix_s or 0.0, 0
+
+            def after_block(done_s: float, total_s: float) -> None:
+                problems.add(localizer.problems(), done_s)
+                progress(done_s, total_s)
+
+            blocks = blocks_of(recording, after_block)
             each_block = ([localizer.process_whole(blocks)],) if self.whole else map(localizer.process, blocks)
             for results in each_block:
                 count += len(results)
                 for result in results:
                     yield msgspec.structs.replace(result, time_unix_s=round(start_s + result.time_unix_s, 6))
+            problems.finish()
             if not count:
                 logging.getLogger("rtloc").warning("%s is too short for a result; try --whole", recording.name)
             elif self.with_maps:
                 yield localizer.maps()
 
 
-def _blocks(recording: Recording, progress: Progress) -> Iterator[np.ndarray]:
+def blocks_of(recording: Recording, progress: Progress) -> Iterator[np.ndarray]:
     rate_hz, done = recording.sample_rate_hz, 0
     for block in recording.blocks(round(rate_hz * (_FILE_BLOCK_S if recording.frames else _PIPE_BLOCK_S))):
         yield block

@@ -70,5 +70,15 @@ def test_it_names_a_dead_channel_and_a_machine_that_is_too_slow(board, sound):
 def test_a_good_set_up_passes(board):
     quick = "import time; clock = time.perf_counter; time.perf_counter = lambda: clock() / 100"  # whatever else runs
     done = rtloc("doctor", env=board.env, prelude=BRIEF + quick)
-    assert verdicts(done.stdout) == dict.fromkeys(["PortAudio", "device", "audio", "channels", "speed"], "ok")
-    assert done.returncode == 0
+    assert verdicts(done.stdout) == dict.fromkeys(
+        ["PortAudio", "device", "audio", "channels", "geometry", "speed"], "ok"
+    )
+    assert done.returncode == 0 and "no misfit in the sounds that were heard" in done.stdout
+
+
+def test_it_names_a_misfit_and_gives_no_advice_on_directions_then(board, sound):
+    board.play(sound[:, np.arange(16) ^ 1])
+    done = rtloc("doctor", "--guided", env=board.env, prelude=BRIEF, input="\n\n")
+    assert done.returncode == 1 and verdicts(done.stdout)["geometry"] == "FAIL"
+    assert "misfit: the channels seem to be in another order" in done.stdout and "rtloc calibrate" in done.stdout
+    assert "direction" not in verdicts(done.stdout)

@@ -193,6 +193,18 @@ def test_panels_names_colours_and_a_phone(page):
         expect(page.locator("#quiet")).to_be_visible()
 
 
+def test_a_misfit_stands_over_the_map_with_its_cause(page):
+    reason = "bad channels: 9 dead; misfit: the polarity of channel 3 seems to be inverted; recording stopped: full"
+    with StandIn(sources=[source(3, 14.8, -2.1)], reason=reason) as daemon, web(daemon.endpoint) as url:
+        page.goto(url)
+        expect(page.locator("#state")).to_have_text("misfit")
+        expect(page.get_by_role("alert")).to_contain_text("The polarity of channel 3 seems to be inverted. Try rtloc")
+        expect(page.locator(".marker")).to_have_text("3")
+        daemon.status = {"state": "running"}
+        expect(page.locator("#state")).to_have_text("running")
+        expect(page.locator("#misfit")).to_be_hidden()
+
+
 def test_says_what_is_gone_and_comes_back(page):
     endpoint, port = f"tcp://127.0.0.1:{free_port()}", free_port()
     notice, markers = page.locator("#notice"), page.locator(".marker")

@@ -17,7 +17,10 @@ export function conditionOf({ lost, link, status }) {
     case "starting":
     case "stopping":
       return { state: status.state, tone: "warn", headline: `The daemon is ${status.state}`, detail: status.reason };
-    default:
-      return { state: "running", tone: "good" };
+    default: {
+      const misfit = status?.reason?.match(/(?:^|; )misfit: ([^;]*)/)?.[1];
+      if (!misfit) return { state: "running", tone: "good" };
+      return { state: "misfit", tone: "bad", warning: `Misfit: do not trust these directions. ${sentence(misfit)} Try rtloc calibrate.` };
+    }
   }
 }

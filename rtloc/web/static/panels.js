@@ -44,8 +44,10 @@ export function drawDaemon(status) {
   }
 }
 
-export function drawCondition({ state, tone, headline = "", detail = "" }) {
+export function drawCondition({ state, tone, headline = "", detail = "", warning = "" }) {
   say(byId("state"), state, tone);
+  say(byId("misfit"), warning, tone);
+  byId("misfit").hidden = !warning;
   const notice = byId("notice");
   notice.hidden = !headline;
   say(notice.firstElementChild, headline, tone);

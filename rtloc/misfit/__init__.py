@@ -1,0 +1,1 @@
+"""Whether the sounds fit the geometry that they are localized with."""
