@@ -28,7 +28,12 @@ class Encoding:
         if self.width == 3:
             # Read each as 32 bits that take in a byte of a neighbour, at the low end, and clear that byte.
             spare = b"\0" + data if self.order == "<" else data + b"\0"
-            return to_float(np.ndarray(count, f"{self.order}i4", spare, strides=3) & -256)
+            words = np.ndarray(count, f"{self.order}i4", spare, strides=3).astype(np.int32)
+            words &= -256
+            floats = words.view(np.float32)  # in place: fresh memory for each block would cost ten times the rest
+            floats[:] = words
+            floats *= 2.0**-31
+            return floats
         samples = np.frombuffer(data, f"{self.order}{self.kind}{self.width}", count)
         if (self.kind, self.width, self.widened) == ("i", 8, False):
             return to_float(samples >> 32)
