@@ -55,7 +55,7 @@ def warm_up_tracking(plan: Plan, cells: Cells) -> None:
         )
     update_levels(scene, follow(scene, scene.tracks, scene.seen.segments - 1))
     child, parent = scene.tracks
-    child.motion.update(Measurement(ahead, 1.0, 1.0), 1.0)
+    child.motion.update(Measurement(ahead, 1.0, 1.0), 1.0, True)
     child.support, parent.directness = math.inf, 1e9
     find_echoes(scene, scene.weigh(scene.paths()), None, 0.0)
     child.path[:] = ahead

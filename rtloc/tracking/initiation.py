@@ -12,7 +12,7 @@ import numpy as np
 from rtloc.tracking.following import follow
 from rtloc.tracking.levels import update_levels
 from rtloc.tracking.likelihood import LENIENT, NET
-from rtloc.tracking.motion import Motion
+from rtloc.tracking.motion import SWIFT, Motion
 from rtloc.tracking.moves import move
 from rtloc.tracking.scene import STILL, Hypothesis, Scene
 from rtloc.tracking.track import Track, Waypoint
@@ -25,6 +25,8 @@ STRIDES = 0.4, 1.0, 2.5, 6.0  # of the line search: at low frequencies a Gauss-N
 def initiate(scene: Scene, candidates: np.ndarray) -> tuple[Hypothesis, bool]:
     """Take up the candidates that have enough gain, best first. Returns the scene's hypothesis, and if it changed."""
     free = scene.beams_apart(candidates, scene.paths()[:, -scene.seen.segments // 3 :]).min(1, initial=1) > NEAREST
+    swift = scene.paths([track for track in scene.tracks if track.motion.top_speed > SWIFT])  # which leave a wide trail
+    free &= scene.beams_apart(candidates, swift).min(1, initial=np.inf) > 1.5
     candidates = candidates[free][: MOST_TRACKS // 3]
     changed, oldest = False, 0.6 * scene.seen.frames * bool(scene.tracks)
     while True:

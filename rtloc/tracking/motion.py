@@ -19,11 +19,15 @@ SWITCHES_PER_S = np.array([[0, 0.02, 0.6], [0.1, 0, 0.6], [1, 0.25, 0]])  # from
 FIRST_SHARES = 0.7, 0.15, 0.15  # of the models, for a new source: most stand, but one that is lost and found does not
 SWAY = math.radians(1)  # per root second, of a head that stays put; so old measurements fade
 TAILS = 15.0  # errors follow Student's t with these degrees of freedom: one stray measurement is no movement
-CLUTTER = 1.5  # measurements of some other source, per steradian: a model that is vaguer than this claims none
+# Measurements of some other source, per steradian: as a rule, and while one sounds on its own. A vaguer model claims none.
+CLUTTER = 1.5, 0.15
+SWIFT = math.radians(70)  # per second: what has lately been faster may be a beam from where it is predicted
 
 
 class Motion:
-    def __init__(self, place: np.ndarray, variance: float = 0.0, rate: np.ndarray | None = None) -> None:
+    def __init__(
+        self, place: np.ndarray, variance: float = 0.0, rate: np.ndarray | None = None, top_speed: float = 0.0
+    ) -> None:
         """With a `rate`, it is known to be swinging."""
         self._mean, self._nearness_variance = np.zeros(8), 1.0  # over the models: place, rate and variance
         self.place, self.rate = self._mean[:4], self._mean[4:7]
@@ -33,7 +37,7 @@ class Motion:
         self._covariance[:, 2], self._shares = MODELS[:, 0] ** 2, np.array(FIRST_SHARES)
         if rate is not None:
             self._state[2, 1], self._covariance[2, 2], self._shares = rate, rate @ rate / 9, self._shares[::-1].copy()
-        self._work = np.zeros((3, 10))
+        self._work, self.top_speed = np.zeros((6, 10)), top_speed
         self.place[:], self.rate[:], self._mean[7] = place, self._shares[2] * self._state[2, 1], self._covariance[0, 0]
 
     @property
@@ -41,49 +45,48 @@ class Motion:
         """Of each component of the direction."""
         return float(self._mean[7])
 
+    @property
+    def agility(self) -> float:
+        """From 1 up. What is waved about turns the harder the faster it goes, and goes on moving after a turn."""
+        return max(self.top_speed / SWIFT, 1.0) ** 2
+
     def predict(self, seconds: float, activity: float) -> None:
         """A source is taken to speed up only while it sounds, or a silent one would go off after any new neighbour."""
-        _interact(self._state, self._covariance, self._shares, MODELS, SWITCHES_PER_S, seconds, activity, self._work)
-        _predict(self._work, MODELS, seconds, SWAY, self._state, self._covariance, self._shares, self._mean)
+        self.top_speed *= math.exp(-seconds * (1 / 3 + 3 * (1 - activity) ** 2))  # it spans a turn, but not a pause
+        _predict(self._state, self._covariance, self._shares, seconds, activity, self.agility, self._work, self._mean)
         self._nearness_variance += (0.2 + self._mean.item(3) / 2) ** 2 * seconds  # per metre: a step, at any distance
 
-    def update(self, measured: Measurement, variance: float) -> None:
-        _update(self._state, self._covariance, self._shares, measured.place, variance, TAILS, CLUTTER, self._mean)
+    def update(self, measured: Measurement, variance: float, alone: bool) -> None:
+        clutter = CLUTTER[alone] / self.agility
+        _update(self._state, self._covariance, self._shares, measured.place, variance, clutter, self._mean)
+        self.top_speed = max(self.top_speed, math.hypot(*self.rate.tolist()))
         gain = self._nearness_variance / (self._nearness_variance + variance * measured.nearness_scale)
         nearness = self._mean.item(3)
         self._mean[3] = min(max(nearness + gain * (measured.place.item(3) - nearness), 0), 20)
         self._nearness_variance *= 1 - gain
 
 
-@kernel
+@inlined
 def _interact(
-    state: np.ndarray,
-    covariance: np.ndarray,
-    shares: np.ndarray,
-    models: np.ndarray,
-    switches: np.ndarray,
-    seconds: float,
-    activity: float,
-    out: np.ndarray,
+    state: np.ndarray, covariance: np.ndarray, shares: np.ndarray, chances: np.ndarray, out: np.ndarray
 ) -> None:
     """Each filter starts from a blend of all, by the chance that the source has just switched to it.
 
     A row of `out` is a position, a rate, a covariance and a share. A switch to a slower model drops the rate.
     """
     for j in range(3):
-        for n in range(out.shape[1]):
+        for n in range(9):
             out[j, n] = 0
+        out[j, 9] = shares[0] * chances[0, j] + shares[1] * chances[1, j] + shares[2] * chances[2, j]
         for i in range(3):
-            out[j, 9] += shares[i] * _chance(switches, i, j, seconds, activity)
-        for i in range(3):
-            blend, kept = shares[i] * _chance(switches, i, j, seconds, activity) / out[j, 9], j >= i and j > 0
+            blend, kept = shares[i] * chances[i, j] / out[j, 9], j >= i and j > 0
             for axis in range(3):
                 out[j, axis] += blend * state[i, 0, axis]
                 out[j, 3 + axis] += blend * kept * state[i, 1, axis]
         for i in range(3):
-            blend, kept = shares[i] * _chance(switches, i, j, seconds, activity) / out[j, 9], j >= i and j > 0
+            blend, kept = shares[i] * chances[i, j] / out[j, 9], j >= i and j > 0
             position, both = covariance[i, 0], kept * covariance[i, 1]
-            rate = kept * covariance[i, 2] + (i != j) * models[j, 0] ** 2
+            rate = kept * covariance[i, 2] + (i != j) * MODELS[j, 0] ** 2
             for axis in range(3):
                 off, faster = state[i, 0, axis] - out[j, axis], kept * state[i, 1, axis] - out[j, 3 + axis]
                 position, both, rate = position + off * off / 2, both + off * faster / 2, rate + faster * faster / 2
@@ -91,34 +94,34 @@ def _interact(
                 out[j, 6 + n] += blend * value
 
 
-@inlined
-def _chance(switches: np.ndarray, i: int, j: int, seconds: float, activity: float) -> float:
-    leaving = 0.0
-    for k in range(3):
-        leaving += switches[i, k] * seconds * (activity if k > i else 1.0)
-    return 1 - leaving if i == j else switches[i, j] * seconds * (activity if j > i else 1.0) + 1e-12
-
-
 @kernel
 def _predict(
-    blends: np.ndarray,
-    models: np.ndarray,
-    seconds: float,
-    sway: float,
     state: np.ndarray,
     covariance: np.ndarray,
     shares: np.ndarray,
+    seconds: float,
+    activity: float,
+    agility: float,
+    work: np.ndarray,
     mean: np.ndarray,
 ) -> None:
+    blends, chances = work[:3], work[3:]
+    for i in range(3):
+        for j in range(3):
+            chances[i, j] = (
+                SWITCHES_PER_S[i, j] * seconds * (activity if j > i else agility ** (-2.0 * (i == 2))) + 1e-12
+            )
+        chances[i, i] = 1 - (chances[i, 0] + chances[i, 1] + chances[i, 2])
+    _interact(state, covariance, shares, chances, blends)
     for j in range(3):
-        shares[j], fade = blends[j, 9], math.exp(-seconds / models[j, 2])
+        shares[j], fade = blends[j, 9], math.exp(-seconds / MODELS[j, 2])
         for axis in range(3):
             state[j, 0, axis] = blends[j, axis] + seconds * blends[j, 3 + axis]
             state[j, 1, axis] = fade * blends[j, 3 + axis]
         position, both, rate = blends[j, 6], blends[j, 7], blends[j, 8]
-        covariance[j, 0] = position + seconds * (2 * both + seconds * rate + sway**2)
+        covariance[j, 0] = position + seconds * (2 * both + seconds * rate + SWAY**2)
         covariance[j, 1] = fade * (both + seconds * rate)
-        covariance[j, 2] = fade**2 * rate + seconds * models[j, 1] ** 2
+        covariance[j, 2] = fade**2 * rate + seconds * MODELS[j, 1] ** 2 * agility ** (j == 2)
     _combine(state, covariance, shares, mean)
 
 
@@ -129,7 +132,6 @@ def _update(
     shares: np.ndarray,
     seen: np.ndarray,
     variance: float,
-    tails: float,
     clutter: float,
     mean: np.ndarray,
 ) -> None:
@@ -139,10 +141,10 @@ def _update(
         position, both, squared = covariance[j, 0], covariance[j, 1], 0.0
         for axis in range(3):
             squared += (seen[axis] - state[j, 0, axis]) ** 2
-        surprise = 1 + squared / (position + variance) / tails
-        density = surprise ** -(tails / 2 + 1) / (2 * math.pi * (position + variance))
+        surprise = 1 + squared / (position + variance) / TAILS
+        density = surprise ** -(TAILS / 2 + 1) / (2 * math.pi * (position + variance))
         shares[j] *= density + stray
-        gain = density / (density + stray) / (position + variance * max(surprise * tails / (tails + 2), 1.0))
+        gain = density / (density + stray) / (position + variance * max(surprise * TAILS / (TAILS + 2), 1.0))
         for axis in range(3):
             error = seen[axis] - state[j, 0, axis]
             state[j, 0, axis] += position * gain * error

@@ -15,7 +15,7 @@ from rtloc.tracking.motion import Motion
 from rtloc.tracking.scene import Scene
 from rtloc.tracking.track import Track
 
-MOVE_GAIN = 0.7  # of a way, where one source sounds; each other source gives it more by chance
+MOVE_GAIN = 0.45  # of a way, where one source sounds; each other source gives it more by chance
 FASTEST = math.radians(250)  # per second, of a hand or a robot's head; it goes unheard for a sixth of a second at most
 
 
@@ -42,7 +42,7 @@ def move(scene: Scene, paths: np.ndarray, gains: np.ndarray, arrival: int, varia
     track, start, path = ways[int(sums.argmax())]
     track.path = path
     rate = (track.path[arrival] - track.path[start])[:3] / ((arrival - start) * segment_s)
-    track.motion, track.activity = Motion(track.path[arrival], variance, rate), 1.0
+    track.motion, track.activity = Motion(track.path[arrival], variance, rate, track.motion.top_speed), 1.0
     follow(scene, [track], arrival + 1)
     return True
 

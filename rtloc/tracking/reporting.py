@@ -38,7 +38,7 @@ class Reporter:
         heard = scene.support_of(track.gains[LENIENT]) > scene.heard_gain
         held = scene.now_s - track.tone_s < 0.7 * HISTORY_S  # a tone rings on for the rest
         proven = track.evidence * own_share(track) > scene.confirm_gain and track.acoustic and not track.background
-        lost = coasted(track, scene) > 1.5 * scene.fitter.beam_width
+        lost = coasted(track, scene) > scene.fitter.beam_width
         return (heard or held) and proven and not lost and not scene.plan.excludes(track.path[-1])
 
     def _may_be_a_neighbour(self, track: Track) -> bool:
@@ -64,7 +64,7 @@ class Reporter:
 
     def _note_last_sound(self, track: Track) -> None:
         scene, seen = self._scene, self._scene.seen
-        frame = scene.last_sound_of(track) if track.tones is None else seen.frames - 1
+        frame = scene.last_sound_of(track)
         if frame is not None and (time_s := scene.now_s - seen.seconds_since(frame)) > track.last.time_s:
             places = {each.id: each.path[seen.segment_of(frame)].copy() for each in [*self.confirmed, track]}
             track.last = Waypoint(time_s, places.pop(track.id), track.motion.rate.copy(), places)
@@ -87,7 +87,7 @@ class Reporter:
 
     def _mismatch(self, old: Track, new: Track) -> float:
         scale, beam = self._scene.plan.grid.scale[:3], self._scene.fitter.beam_width
-        gap_s = new.first.time_s - old.last.time_s
+        gap_s = new.first.time_s - max(old.last.time_s, old.tone_s)
         in_turn = -HANDOVER_S / 2 < gap_s < REMEMBER_S and old.last.time_s < new.last.time_s
         if not (in_turn and 0 < old.id < (new.id or math.inf)):
             return math.inf

@@ -49,6 +49,26 @@ def test_a_talker_who_falls_silent_in_a_swing_does_not_run_on_to_the_rim():
         assert source.azimuth_deg > -75
 
 
+def waved(harmonics_hz):
+    """Ever faster, up to 450 degrees a second: a beam's width in every segment. Gives the results and the truths."""
+    time_s = np.linspace(0, 5, 501)
+    way = 50 * np.sin(2 * np.pi * (0.2 * time_s + 0.125 * time_s**2))
+    buzz = sum(tone(hertz, 5) for hertz in harmonics_hz) / len(harmonics_hz) ** 0.5
+    results = locate(render([Emitter(buzz, way, 15, 0.4, gain_db=-10)], 0.3))
+    return results, [(np.interp(result.stream_time_s, time_s, way), 15) for result in results]
+
+
+def test_a_buzzer_that_is_waved_about_keeps_one_id():
+    results, truths = waved(range(660, 4000, 330))
+    assert ids_of(results) == {1}
+    assert np.mean([bool(near(result, *truth, 15)) for result, truth in zip(results, truths, strict=True)]) > 0.9
+
+
+def test_a_pure_chord_that_is_lost_in_a_swing_does_not_run_on_to_the_rim():
+    results, _ = waved([1300, 2600, 3900])
+    assert max(abs(source.azimuth_deg) for result in results for source in result.sources) < 70
+
+
 def test_sources_keep_their_ids_when_the_whole_board_turns():
     turn = np.array([0, 0, 40, 40])
     emitters = [Emitter(sounds.voice(3, 1), turn - 45, 10), Emitter(sounds.rotor(3, 2), turn, -10, gain_db=-6)]
