@@ -44,7 +44,8 @@ def follow(scene: Scene, moving: Sequence[Track], first_segment: int) -> list[Ex
 
 
 def _update(scene: Scene, track: Track, measured: Measurement, net: float, gross: float, seconds: float) -> None:
-    alone = sum(each.id > 0 for each in scene.tracks) < 2 and track.activity > 0.6  # after a pause it may be another
+    # After a pause, the only source so far may be followed by another.
+    alone = track.activity > 0.6 and all(bool(each.id) == (each is track) for each in scene.tracks)
     track.activity += (max(net, 0) / (gross + 1) - track.activity) * min(seconds / ECHO_S, 1)
     if net > 0 and measured.information > 1:
         variance = 1 / measured.information + LEAST_ERROR**2 * SEGMENT_S / seconds
