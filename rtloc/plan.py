@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtloc.arrays.aperture import Aperture
-from rtloc.arrays.geometry import Array
+from rtloc.arrays.formats import Profile
 from rtloc.arrays.grids import Grid, Rows, box_of, near_grid
 from rtloc.arrays.lattice import Lattice
 from rtloc.arrays.mounts import angles_of, to_world
@@ -30,7 +30,7 @@ REGION_SLACK = math.radians(4)  # a source may seem this far outside a region th
 class Plan:
     settings: Settings
     preset: Preset
-    array: Array
+    array: Profile
     channels: tuple[int, ...]  # each microphone's input channel, counted from 1
     aperture: Aperture
     bands: Bands

@@ -25,6 +25,7 @@ COMMANDS = [
     "record",
     "devices",
     "doctor",
+    "calibrate",
     "config",
     "keys",
     "schema",

@@ -19,8 +19,9 @@ HALF_WEIGHT = 10.0  # a bin with this many cells counts half
 LEAST_BINS = 10.0
 # There is reverberation to go by if the diffuse field is this share of the tails, and explains this share of the rest.
 LEAST_DIFFUSE, LEAST_EXPLAINED = 0.45, 0.08
-# Rooms are not quite isotropic, and housings lengthen the way: right geometries come out at 0.7 to 1.4.
-LEAST_FACTOR, MOST_AS_GIVEN = 1.6, 0.6
+# Rooms are not quite isotropic, and housings lengthen the way: right geometries come out at 0.7 to 1.4. The
+# capsules' own noise passes for a larger array, but that explains the tails little better than the given size does.
+LEAST_FACTOR, MOST_AS_GIVEN = 1.6, 0.5
 # The pairs' coherence correlates with what their distances predict: by 0.7 or more in the right order.
 LEAST_CORRELATION, LEAST_SPREAD = 0.35, 0.3
 LEAST_LOW_BINS, LEAST_FOR_ORDER = 4.0, 6  # bins and microphones
@@ -78,11 +79,13 @@ class SizeEstimator:
         direct = to * per_cell * per_onset
         # Inner products of the models x, the last model c and the tails y, with the onsets projected out.
         xx, xy = shares @ (self._squares - with_onsets**2), shares @ (with_tails - with_onsets * direct[:, None])
-        xc, yy = shares @ (self._sums - with_onsets * with_onsets[:, -1:]), shares @ (tt * per_cell**2 - direct**2)
+        xc = shares @ (self._sums - with_onsets * with_onsets[:, -1:])
         cc, cy = xx[-1] + 1e-9, xy[-1]
         xx, xy = np.maximum(xx - xc**2 / cc, 1e-6)[:-1], np.maximum(xy - xc * cy / cc, 0)[:-1]
         explained = xy**2 / xx
         best = int(explained.argmax())
+        telling = self._squares[:, best] > 0.01 * self._squares[:, -1]  # on a wide array, only the lowest bins
+        yy = (shares * telling) @ (tt * per_cell**2 - direct**2)
         if xy[best] < LEAST_DIFFUSE * xx[best] or explained[best] <= LEAST_EXPLAINED * max(yy, 1e-3):
             return None
         return Size(float(SCALES[best]), float(explained[SCALES == 1][0] / explained[best]))
@@ -113,28 +116,28 @@ class OrderCheck:
         self._count, self._used = np.count_nonzero(working), working[self._pairs[0]] & working[self._pairs[1]]
         self._members = np.eye(len(working))[np.array(self._pairs)[:, self._used]].sum(0)  # (pairs, microphones)
 
-    def in_order(self, tails: Coherence) -> bool | None:
-        """None if there is too little reverberation to tell."""
-        cells = tails.weights.ravel()[self._bins]
+    def heard_and_expected(self, tails: Coherence) -> tuple[np.ndarray, np.ndarray] | None:
+        """The magnitude of each pair's coherence, as a mean over the low bins. None if those hold too few tails."""
+        blocks, lanes = np.divmod(self._bins, LANES)
+        cells, parts = tails.weights[blocks, lanes], tails.cross[:, blocks, :, lanes]
         shares = cells / (cells + HALF_WEIGHT)
-        if self._count < LEAST_FOR_ORDER or shares.sum() < LEAST_LOW_BINS:
+        if shares.sum() < LEAST_LOW_BINS:
             return None
-        correlation, spread = self._compare(magnitudes(tails, self._bins) @ shares, self._expected @ shares)
-        return None if spread < LEAST_SPREAD else correlation > LEAST_CORRELATION
+        shares /= shares.sum()
+        return shares / np.maximum(cells, 1) @ np.sqrt(parts[..., 0] ** 2 + parts[..., 1] ** 2), self._expected @ shares
 
-    def _compare(self, heard: np.ndarray, expected: np.ndarray) -> tuple[float, float]:
-        """A noisy capsule lowers all of its pairs, so what is common to each microphone's pairs is taken out first."""
-        both = np.stack([heard, expected])[:, self._used]
+    def correlation(self, tails: Coherence) -> float | None:
+        """Of those two over the working pairs, or None where the reverberation cannot tell."""
+        if self._count < LEAST_FOR_ORDER or not (pairs := self.heard_and_expected(tails)):
+            return None
+        both = np.stack(pairs)[:, self._used]
         both -= both.mean(1, keepdims=True)
+        # A noisy capsule lowers all of its pairs, so what is common to each microphone's pairs is taken out.
         both -= both @ self._members @ self._members.T / (self._count - 2)
-        (hh, he), (_, ee) = (both @ both.T).tolist()
-        if ee < 1e-3 * float(expected.mean()) ** 2 * both.shape[1]:  # all pairs are about equally long
-            return 1.0, 0.0
-        return he / math.sqrt(hh * ee + 1e-12), math.sqrt(hh / ee)
+        (heard, product), (_, expected) = (both @ both.T / both.shape[1]).tolist()
+        equally_long = expected < 1e-3 * float(pairs[1].mean()) ** 2
+        return None if equally_long or heard < LEAST_SPREAD**2 * expected else product / math.sqrt(heard * expected)
 
-
-def magnitudes(coherence: Coherence, bins: np.ndarray) -> np.ndarray:
-    """Shaped (pairs, bins), for bins counted as in `Coherence.weights.ravel()`."""
-    blocks, lanes = np.divmod(bins, LANES)
-    parts = coherence.cross[:, blocks, :, lanes]
-    return np.sqrt(parts[..., 0] ** 2 + parts[..., 1] ** 2).T / np.maximum(coherence.weights[blocks, lanes], 1)
+    def in_order(self, tails: Coherence) -> bool | None:
+        correlation = self.correlation(tails)
+        return None if correlation is None else correlation > LEAST_CORRELATION

@@ -1,0 +1,1 @@
+"""Fit a geometry to sounds from unknown places."""
