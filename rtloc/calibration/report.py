@@ -1,5 +1,6 @@
 """A repair in words, and as a geometry file."""
 
+import textwrap
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -28,17 +29,17 @@ def report(repair: Repair, plan: Plan) -> str:
     return "\n".join(
         [
             f"Fitted to {fitted} takes from {repair.places} place{'s' * (repair.places != 1)}:",
-            *(f"  {subject:<11}{text}" for subject, text in _changes(repair, np.array(plan.channels))),
-            f"{f'Tested on {held} other takes, where 1 is best:':<42}before  after",
-            *(f"  {name:<40}{before:>6} {after:>6}" for name, before, after in rows),
+            *(_wrapped(f"  {subject:<11}", text) for subject, text in _changes(repair, np.array(plan.channels))),
+            f"{f'Tested on {held} other takes, where 1 is best:':<44}before  after",
+            *(f"  {name:<42}{before:>6} {after:>6}" for name, before, after in rows),
         ]
     )
 
 
 def _changes(repair: Repair, channels: np.ndarray) -> Iterator[tuple[str, str]]:
     moved = np.flatnonzero(channels[repair.order] != channels)
-    swaps = ", ".join(f"{channels[m]} at {channels[repair.order[m]]}" for m in moved)
-    yield "order", f"channel at the given place of channel: {swaps}" if swaps else "as given"
+    swaps = ", ".join(f"{channels[m]}>{channels[repair.order[m]]}" for m in moved)
+    yield "order", f"each channel > the one whose position it gets: {swaps}" if swaps else "as given"
     inverted = channels[repair.signs < 0]
     yield "polarity", f"inverted: {_listed(inverted)}" if len(inverted) else "as given"
     yield "size", "as given" if repair.scale == 1 else f"{repair.scale:.2g} times the given"
@@ -88,6 +89,10 @@ def _inline(value: object) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_inline, value))}]"
     return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
+
+
+def _wrapped(heading: str, text: str) -> str:
+    return textwrap.fill(text, 100, initial_indent=heading, subsequent_indent=" " * len(heading))
 
 
 def _listed(channels: Iterable[int]) -> str:

@@ -6,6 +6,7 @@ geometry gives it, and no signs. The free wavefront may have any, so if it does 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -68,6 +69,8 @@ class WavefrontFinder:
         self._positions = np.ascontiguousarray(self._aperture.positions_m[working] / self._lag_m)
         self._positions[:, self._aperture.dimensions :] = 0
         self._to_direction = np.linalg.pinv(self._positions - self._positions.mean(0))
+        # With few microphones, a source close enough would explain any leads.
+        self._most_nearness = (2 if len(self._positions) >= 6 else 1) * self._lag_m / self._aperture.diameter_m
 
     def correlations(self, onsets: Coherence) -> np.ndarray:
         """GCC-PHAT, shaped (pairs of working microphones, lags)."""
@@ -79,14 +82,14 @@ class WavefrontFinder:
         gcc, count, shares = self.correlations(onsets), len(self._positions), onsets.shares.ravel()
         sums = np.zeros(gcc.shape[1], np.float32)
         grown, placed, near = tries = np.zeros((3, 3, count))  # of each: its leads, signs and coherences
-        tries[1:, 1], limits = 1, (self._step, self._lag_m / self._aperture.diameter_m, self._aperture.dimensions)
+        tries[1:, 1], limits = 1, (self._step, self._most_nearness, self._aperture.dimensions)
         place, best = np.zeros(4), _grow_wavefront(gcc, grown[0], grown[1], sums, grown[2])
         _search(gcc, self._positions, self._directions, placed[0], place)
         if (reached := _climb(gcc, self._positions, *limits, place, placed[0], placed[1], placed[2])) < 0.98 * best:
             # A source that is very near escapes the search of the far field, but not a fit to the free leads.
-            place = np.append(self._to_direction @ grown[0], 0.0)
-            if _climb(gcc, self._positions, *limits, place, near[0], near[1], near[2]) > reached:
-                placed = near
+            for place in self._places_of(grown[0]):
+                if (other := _climb(gcc, self._positions, *limits, place, near[0], near[1], near[2])) > reached:
+                    placed, reached = near.copy(), other
         freed = placed.copy()
         _settle_wavefront(gcc, freed[0], freed[1], sums, freed[2])
         rows = np.concatenate([max(placed, freed, grown, key=lambda wavefront: wavefront[2].sum()), placed])
@@ -96,6 +99,18 @@ class WavefrontFinder:
         spread[:, self._working] = rows
         bins = float(shares.sum() ** 2 / max(shares @ shares, 1e-9))
         return Look(leads_m, signs, free, coherences, placed_leads_m, bins * self._bin_hz)
+
+    def _places_of(self, leads: np.ndarray) -> Iterator[np.ndarray]:
+        """By least squares, as a plane wave and as a spherical one.
+
+        For a source at s and a microphone at p, |s - p| = r - lead with one unknown r. Squared, that is linear in both.
+        """
+        yield np.append(self._to_direction @ leads, 0.0)
+        positions = self._positions
+        terms = np.column_stack([-2 * positions, 2 * leads, np.ones(len(leads))])
+        *source, distance, rest = np.linalg.lstsq(terms, leads**2 - (positions**2).sum(1))[0]
+        if (squared := distance**2 + rest) > 0:  # |s|^2
+            yield np.append(source, 1) / math.sqrt(squared)
 
 
 @lru_cache(maxsize=8)

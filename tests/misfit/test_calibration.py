@@ -7,6 +7,7 @@ import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import orthogonal_procrustes
+from scipy.signal import resample_poly
 
 from rtloc import Settings
 from rtloc.arrays.profiles import load_array
@@ -65,7 +66,7 @@ def test_the_file_takes_the_arrays_place(tmp_path):
     samples = board_hears()[:, NEIGHBOURS_SWAPPED] * np.where(np.arange(16) == 4, -1, 1) * (np.arange(16) != 9)
     files = [saved(tmp_path / f"{n}.wav", part) for n, part in enumerate(np.split(samples, 4))]
     done = run("calibrate", *files, "--out", out := tmp_path / "board.toml")
-    assert done.returncode == 0 and "inverted: 5\n" in done.stdout and "1 at 2, 2 at 1" in done.stdout
+    assert done.returncode == 0 and "inverted: 5\n" in done.stdout and "1>2, 2>1" in done.stdout
     assert "were not measured: 10\n" in done.stderr and "doctor --guided" in done.stderr
     before, after = map(float, next(line for line in done.stdout.splitlines() if "direct" in line).split()[-2:])
     assert before < 0.7 and after > 0.97
@@ -144,8 +145,6 @@ def test_refusals(tmp_path):
 
 
 def test_live(make_board, tmp_path):  # noqa: F811
-    from scipy.signal import resample_poly
-
     pieces = [part[RATE // 2 : 5 * RATE // 2] for part in np.split(board_hears(), 4)]
     board = make_board(resample_poly(np.concatenate(pieces)[:, NEIGHBOURS_SWAPPED], 3, 1).astype(np.float32))
     board.plug()

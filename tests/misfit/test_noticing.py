@@ -114,6 +114,10 @@ def test_no_false_alarm(make):
     assert not any(causes(make(), rests=False))
 
 
+def test_a_talker_who_leans_over_a_wide_ring_is_no_misfit(tmp_path):
+    assert not any(causes(ring_hears(((20, 25, 0.35),), 3.0), False, array=geometry(tmp_path, RING_M, "flat")))
+
+
 def test_a_misfit_outlasts_silence_and_ends_once_sounds_fit(talk):
     quiet = 1e-5 * np.random.default_rng(0).standard_normal((20 * RATE, 16), np.float32)
     found = causes(np.concatenate([talk * THIRD_INVERTED, quiet, board_hears()]), rests=False)
