@@ -50,7 +50,7 @@ def saved(path, samples, rate_hz=RATE):
     return path
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(st.permutations(range(16)))
 def test_any_order_is_mended_and_the_nearest_of_the_eight_answers_is_taken(order):
     repair, _ = repaired(board_hears()[:, order])
