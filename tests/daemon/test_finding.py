@@ -142,6 +142,23 @@ def test_a_board_that_keeps_changing_its_number_does_not_start_portaudio_for_eve
     assert drivers.count(None) == 20
 
 
+def test_a_missing_portaudio_is_sought_again_only_once_a_library_has_been_installed(system, drivers, monkeypatch):
+    def scan():
+        drivers.append(None)
+        if not (system / "index").exists():
+            raise DeviceFault("no PortAudio", "PortAudio library not found")
+        return []
+
+    monkeypatch.setattr(portaudio, "scan", scan)
+    monkeypatch.setattr(discovery, "_LIBRARY_INDEX", system / "index")
+    finder = discovery.Discovery(Wanted(("UMA16",), 16, 48000))
+    assert look(finder, 20) == [replace(FIRST, address="hw:2,0")]
+    (system / "asound/cards").write_text(WITHOUT)
+    assert (look(finder, 20), drivers.count(None)) == ("no PortAudio", 1)
+    (system / "index").touch()
+    assert (look(finder, 20), drivers.count(None)) == ("absent", 2)
+
+
 def test_a_sound_server_is_asked_a_few_times_after_it_starts(drivers, monkeypatch):
     finder, offered = discovery.Discovery(Wanted(("studio",), 16, 48000, chosen_by_user=True)), []
     monkeypatch.setattr(portaudio, "scan", lambda: drivers.append(None) or [*offered])
@@ -152,6 +169,8 @@ def test_a_sound_server_is_asked_a_few_times_after_it_starts(drivers, monkeypatc
     assert look(finder, 2) == "absent"
     offered.append(Input(0, "studio", "JACK Audio Connection Kit", 16))
     assert look(finder, 2) == offered
+    offered[0], drivers[:] = replace(offered[0], channels=2), []
+    assert look(finder, 100) == "unusable" and len(drivers) <= 5
 
 
 def test_cards_are_found_in_a_container_that_hides_their_list(system, monkeypatch):

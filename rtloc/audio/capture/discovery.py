@@ -19,7 +19,7 @@ from rtloc.audio.faults import DeviceFault
 
 _SERVER_LOOKS = (0, 1, 3, 7, 15)  # after a change, since a sound server takes a while to offer a new card
 _MOST_STARTS = 20  # for a board that keeps changing its card number, since each can leak
-_LOOKS_FOR_LIBRARY = 5  # each search for a missing one runs several programs
+_LIBRARY_INDEX = Path("/etc/ld.so.cache")  # rewritten when a library is installed
 
 
 class Discovery:
@@ -28,6 +28,7 @@ class Discovery:
         self._wanted = wanted
         self._listed: list[Input] = []  # by PortAudio
         self._listed_for: list[Input] | None = None  # what ALSA could open at that time
+        self._libraries = 0  # their index at that time
         self._starts = 0  # of PortAudio
         self._watch = PluginWatch(libasound.NAME)
         self._plugins_failed = False
@@ -79,17 +80,19 @@ class Discovery:
         if self._listed_for is None:
             return True
         if self._library_is_missing():
-            return self._looks % _LOOKS_FOR_LIBRARY == 0
+            return _stamp(_LIBRARY_INDEX) != self._libraries
         if reachable:
             unlisted = set(map(_identity, reachable)) - set(map(_identity, self._listed))
             may_help = reachable != self._listed_for and not self.portaudio_fault and self._starts < _MOST_STARTS
             return bool(unlisted) and may_help
         # Only PortAudio can see into JACK or PulseAudio. A server that offers the input is asked until it works.
-        may_be_offered = sockets and (ours or self._wanted.chosen_by_user) and self._looks in _SERVER_LOOKS
-        return bool(offered or may_be_offered)
+        if any(device.channels >= self._wanted.channels for device in offered):
+            return True
+        return bool(sockets and (ours or offered or self._wanted.chosen_by_user)) and self._looks in _SERVER_LOOKS
 
     def _ask_portaudio(self, reachable: list[Input]) -> None:
         self._listed, self._listed_for, self.portaudio_fault = [], reachable, None
+        self._libraries = _stamp(_LIBRARY_INDEX)
         try:
             self._listed = portaudio.scan()
             self._starts += 1
@@ -120,11 +123,13 @@ def _identity(device: Input) -> tuple[object, ...]:
 
 
 def _server_sockets() -> list[int]:
-    """The inodes of those of PipeWire, PulseAudio and JACK that this user would reach."""
+    """When those of PipeWire, PulseAudio and JACK that this user would reach were made."""
     runtime, user = Path(os.environ.get("XDG_RUNTIME_DIR", "/run")), os.getuid()
     jack = [*Path("/dev/shm").glob(f"jack_*_{user}_0"), *Path("/dev/shm").glob(f"jack-{user}/*/jack_0")]
-    inodes = []
-    for path in (runtime / "pipewire-0", runtime / "pulse/native", *jack):
-        with suppress(OSError):
-            inodes.append(path.stat().st_ino)
-    return inodes
+    return [stamp for stamp in map(_stamp, [runtime / "pipewire-0", runtime / "pulse/native", *jack]) if stamp]
+
+
+def _stamp(path: Path) -> int:
+    with suppress(OSError):
+        return path.stat().st_ctime_ns
+    return 0

@@ -17,7 +17,8 @@ class DoesNotStart(DeviceFault):
     """PortAudio is there, but gives up if any of its back ends fails, as that for PulseAudio does with no server."""
 
     def __init__(self, error: Exception) -> None:
-        super().__init__("no PortAudio", f"it does not start ({error})")
+        cause = error.args[2][2] if len(error.args) > 2 else error  # the back end's own words, if it has any
+        super().__init__("no PortAudio", f"it does not start: {cause}")
         self.fix = "start the sound server that it was built for, or install a PortAudio that needs none"
 
 
