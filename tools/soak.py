@@ -2,7 +2,7 @@
 
 \b
     python tools/soak.py                         # everything: about an hour and a quarter
-    python tools/soak.py recoveries --times 3    # one part, shorter
+    python tools/soak.py recoveries --times 5    # one part, shorter
 
 Needs Linux and the packages of the virtual board. The exit status is 1 if a limit is missed.
 """
@@ -103,12 +103,14 @@ def recoveries(samples: np.ndarray, times: int) -> Iterator[Figure]:
                 held.append(daemon.threads_and_descriptors())
                 daemon.seen.clear()
             status = daemon.wait_for("status", state="running")
-    settled = times // 20
-    early, late = np.array(held[settled : settled + 10]).max(axis=0), np.array(held[-10:]).max(axis=0)
+    early, late = np.array(held[:10]).max(axis=0), np.array(held[-10:]).max(axis=0)
     yield Figure(f"slowest notice of {times} faults, s", max(noticed_s for noticed_s, _ in timings), _NOTICE_S)
     yield Figure(f"slowest of {len(timings)} recoveries, s", max(resumed_s for _, resumed_s in timings), _RESUME_S)
     yield Figure("replacements of the process, which would hide a leak", status["restarts"], 0)
-    yield Figure(f"memory growth after the first {settled + 1}, MB", max(resident_mb) - resident_mb[settled], 2)
+    # The heap takes some hundred faults to find its size, and then wavers by 1 MB. A leak of 1 kB a fault still shows.
+    _, second, _, last = (float(np.mean(quarter)) for quarter in np.array_split(resident_mb, 4))
+    yield Figure("memory growth from the second quarter to the last, MB", last - second, 0.5)
+    yield Figure("most memory above that at the first recovery, MB", max(resident_mb) - resident_mb[0], 5)
     yield Figure("threads leaked", late[0] - early[0], 0)
     yield Figure("descriptors leaked", late[1] - early[1], 0)
 
@@ -190,7 +192,7 @@ def _missed(results: list[Payload], previous_seq: int) -> int:
 @click.argument("parts", nargs=-1, type=click.Choice(["memory", "subscribers", "recoveries", "waiting", "faults"]))
 @click.option("--hours", default=2.0, show_default=True, help="Of audio, replayed at full speed.")
 @click.option("--minutes", default=10.0, show_default=True, help="Live, with 20 subscribers.")
-@click.option("--times", default=1000, type=click.IntRange(1), show_default=True, help="To unplug or stall the board.")
+@click.option("--times", default=1000, type=click.IntRange(4), show_default=True, help="To unplug or stall the board.")
 @click.option("--wait-minutes", default=30.0, show_default=True, help="With no board.")
 def main(parts: tuple[str, ...], hours: float, minutes: float, times: int, wait_minutes: float) -> None:
     if advice := missing_software():
