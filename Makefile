@@ -7,7 +7,7 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 	$$python -c '$(RECENT)' 2>/dev/null && echo $$python && break; done)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: help demo setup test lint check-install clean
+.PHONY: help demo setup test lint check-install check-system check-arm clean
 
 help:
 	@echo "make demo           see it work, with no hardware"
@@ -15,6 +15,8 @@ help:
 	@echo "make test           run the tests; PYTEST='-k name' chooses some"
 	@echo "make lint           check the style and the types"
 	@echo "make check-install  run the demo from a built wheel and from a git URL"
+	@echo "make check-system   try the service in an emulated machine; needs root and QEMU"
+	@echo "make check-arm      compare emulated aarch64 with this machine; needs QEMU"
 	@echo "make clean          remove $(VENV)"
 
 demo: $(VENV)/.user
@@ -36,6 +38,12 @@ lint: $(VENV)/.developer
 
 check-install: $(VENV)/.developer
 	sh tools/check_install.sh $(BIN)/python
+
+check-system: $(VENV)/.developer
+	$(BIN)/python -m tools.check_system
+
+check-arm: $(VENV)/.developer
+	$(BIN)/python -m tools.check_arm
 
 clean:
 	rm -rf $(VENV)
