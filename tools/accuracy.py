@@ -24,7 +24,7 @@ from tools.scenes import FAMILIES, RATE_HZ, Stage, Take, make_take, speech_clips
 from tools.scoring import HIT_DEG, Score, score_of
 from tools.tables import heading, row
 
-_ABLATED_FAMILIES = ("close10", "noisy", "faulty", "table", "low", "swift", "beeps", "siren", "alarm", "fan", "fans")
+_ABLATED_FAMILIES = ("close10", "noisy", "faulty", "table", "low", "swift", "waved", "beeps", "siren", "fan", "fans")
 _covering, _solve = Bands.covering, SrpSbl.solve
 
 
@@ -57,6 +57,9 @@ _WITHOUT: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "the discount of repeated cells": _tracking("observations.REPEATED", 0.0),
     "the discount for echoes": _tracking("likelihood.ECHO", 0.0),
     "tests for echoes": _tracking("echoes.ECHO_RATIO", 1e3),
+    "looking around swift sources": lambda: _both(
+        _tracking("following.SWIFT", np.inf)(), _tracking("motion.SWIFT", np.inf)()
+    ),
     "moves": _tracking("initiation.move", lambda *_: False),
     "splits": _tracking("tracker.split", lambda *_: False),
     "merges": _tracking("tracker.merge", lambda _: None),

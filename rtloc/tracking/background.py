@@ -15,16 +15,12 @@ class Background:
     def __init__(self, scene: Scene) -> None:
         self._scene, self._weights = scene, History(*scene.seen.weights.shape[:2])
         self._rise = 10 ** (FLOOR_RISE_DB_PER_S * scene.plan.step_s / 10)
-        self._floor: np.ndarray | None = None  # the steady power in each bin: it falls at once and rises slowly
+        self._floor = np.array(np.inf)  # the steady power in each bin: it falls at once and rises slowly
 
     def listen(self) -> None:
         seen = self._scene.seen
         mean = seen.power[-min(seen.filled, max(seen.frames // 10, seen.step)) :].mean(0)
-        floor = (
-            mean
-            if self._floor is None or seen.filled < seen.frames // 5
-            else np.minimum(self._floor * self._rise, mean)
-        )
+        floor = mean if seen.filled < seen.frames // 5 else np.minimum(self._floor * self._rise, mean)
         self._floor = np.maximum(floor, 1e-5 * mean + FAINTEST)  # from digital silence it could never rise
         above = seen.power[-seen.step :] > ABOVE_FLOOR * self._floor
         self._weights.extend(seen.step)[:] = seen.weights[-seen.step :] * above
@@ -32,7 +28,6 @@ class Background:
     def mark(self) -> None:
         """A track is background unless the cells above the floor alone support it."""
         scene = self._scene
-        for track, gains in zip(
-            scene.tracks, scene.weigh(scene.paths(), None, self._weights.frames).gains[NET], strict=True
-        ):
+        above = scene.weigh(scene.paths(), None, self._weights.frames)
+        for track, gains in zip(scene.tracks, above.gains[NET], strict=True):
             track.background = scene.support_of(gains) < scene.heard_gain

@@ -13,18 +13,15 @@ from rtloc.tracking.likelihood import GROSS
 from rtloc.tracking.scene import Hypothesis, Scene
 from rtloc.tracking.track import Track
 
-SHORTEST_DELAY_S, LONGEST_DELAY_S = (
-    0.0005,
-    0.03,
-)  # sooner, a copy is one beam's leak into the other; later, it is reverberation
-# A second talker has a coherence of about 0.1 and an independence of 0.8; a reflection has over 0.2, or under 0.4.
-USUAL_COHERENCE, ECHO_RATIO = 0.08, 0.35
+SHORTEST_DELAY_S, LONGEST_DELAY_S = 0.0005, 0.03  # sooner, a copy is a beam's leak; later, it is reverberation
+# Of a second talker; and the ratio at which it is as likely a reflection, which has over 0.2, or under 0.4.
+USUAL_COHERENCE, USUAL_INDEPENDENCE, ECHO_RATIO = 0.08, 0.8, 0.35
 MEMORY_S = 2.5  # of what a track has shown before the history: a few sentences' worth of syllables
 
 
 def own_share(track: Track) -> float:
     """How much of its evidence is for a source of its own."""
-    excess = (track.coherence + USUAL_COHERENCE) / track.independence / ECHO_RATIO
+    excess = (track.coherence + USUAL_COHERENCE) / min(track.independence, USUAL_INDEPENDENCE) / ECHO_RATIO
     return 0.0 if excess > 1.2 else 1 / (1 + excess**8)
 
 
@@ -84,10 +81,8 @@ def _coherence(scene: Scene, hypothesis: Hypothesis, child: int, parents: list[i
     bands, parts = scene.seen.bands, hypothesis.parts
     own = np.concatenate([part.signals[child] / np.sqrt(part.swept[:, child, child, :1]) for part in parts])
     theirs = np.concatenate([part.outputs[parents] for part in parts], 1)
-    crossed, sums = (
-        empty(len(parents), round(LONGEST_DELAY_S / bands.hop_s), own.shape[1], 2),
-        np.empty((len(parents), 2)),
-    )
+    lags, sums = round(LONGEST_DELAY_S / bands.hop_s), np.empty((len(parents), 2))
+    crossed = empty(len(parents), lags, own.shape[1], 2)
     _cross_spectra(own, theirs, scene.seen.weights, crossed, sums)
     spectra = (crossed[..., 0, :] + 1j * crossed[..., 1, :]).reshape(*crossed.shape[:2], -1)[..., bands.in_order]
     size = 3 * spectra.shape[2]

@@ -47,19 +47,9 @@ class Fitter:
         residuals, sums, steps = empty(sources, *seen.white.shape[1:4]), np.empty((sources, 2)), np.empty((sources, 5))
         cells = seen.white[heard.frames], seen.weights[heard.frames]
         model = heard.steering.white, heard.outputs, heard.signals, heard.shares, heard.gains
-        _residuals(*cells, *model, self._bins, 0.5 / CONTRAST, empty(sources, 2), residuals, sums)
+        _residuals(*cells, *model, self._bins, empty(sources, 2), residuals, sums)
         slopes = seen.beams.slopes(heard.steering, residuals)
-        _step(
-            heard.places,
-            slopes,
-            sums,
-            self._positions,
-            seen.working,
-            self._to_direction,
-            self._spread,
-            OVERRELAXATION,
-            steps,
-        )
+        _step(heard.places, slopes, sums, self._positions, seen.working, self._to_direction, self._spread, steps)
         return [
             Measurement(steps[n, :4], curvature / CELL_VARIANCE, steps.item(n, 4))
             for n, (_, curvature) in enumerate(sums.tolist())
@@ -76,7 +66,6 @@ def _residuals(
     shares: np.ndarray,
     gains: np.ndarray,
     bins: np.ndarray,
-    floor: float,
     work: np.ndarray,
     out: np.ndarray,
     sums: np.ndarray,
@@ -86,7 +75,7 @@ def _residuals(
     A cell's vote v is its share, times w (1 + w) for its weight w, since the sharpest onsets are the first arrivals.
     Frames count as far as their gain is net. `sums` gets the curvature with and without whitening's help.
     """
-    sources, microphones = len(out), white.shape[2]
+    sources, microphones, floor = len(out), white.shape[2], 0.5 / CONTRAST
     for j in range(sources):
         narrowed = plain = fill(0)
         for b in range(white.shape[1]):
@@ -141,7 +130,6 @@ def _step(
     working: np.ndarray,
     to_direction: np.ndarray,
     spread: float,
-    overrelaxation: float,
     out: np.ndarray,
 ) -> None:
     """Move each place by the slopes along each microphone's lead. The last column is `nearness_scale`."""
@@ -153,7 +141,7 @@ def _step(
             along = apart = 0.0
             for axis in range(3):
                 along, apart = along + places[j, axis] * positions[m, axis], apart + positions[m, axis] ** 2
-                out[j, axis] += overrelaxation * slopes[j, m] * to_direction[m, axis] / sums[j, 0]
+                out[j, axis] += OVERRELAXATION * slopes[j, m] * to_direction[m, axis] / sums[j, 0]
             if working[m]:
                 bulge = (along * along - apart) / 2  # the lead for each unit of nearness
                 nearer += slopes[j, m] * bulge  # the slopes add up to zero, so its mean drops out

@@ -36,7 +36,7 @@ def find_interference(scene: Scene, hypothesis: Hypothesis, turn: int) -> None:
         sums = np.zeros(6)
         for part in hypothesis.parts:
             cells = common, seen.weights, seen.power, part.frames.start
-            _compare(part.outputs, part.signals, part.shares, part.gains[NET, n], n, *cells, 1 + 1 / DRY_CONTRAST, sums)
+            _compare(part.outputs, part.signals, part.shares, part.gains[NET, n], n, *cells, sums)
         (evened, raw), tail = sums[:2] / np.sqrt(sums[2:4] + 1e-12) / WAVEFRONT_SCORE, sums[4] / (sums[5] + 1)
         # Evening the gains can favour the raw beam a little by itself, so that one counts less, and only against.
         track.acoustic = tail / TAIL_RISE + evened + min(raw, 0) / 3 > (1 / 3 if track.acoustic else 1)
@@ -53,11 +53,11 @@ def _compare(
     weights: np.ndarray,
     power: np.ndarray,
     first: int,
-    whole: float,
     sums: np.ndarray,
 ) -> None:
     """Over the n-th source's cells, add to `sums`: the signed roots of its frames' gains against both common beams;
     their squares; the rise of the other power from two frames before a cell to three after; and the votes for that."""
+    whole = 1 + 1 / DRY_CONTRAST
     for t in range(outputs.shape[1]):
         if gains[t] < 0.3:
             continue

@@ -57,7 +57,7 @@ class Likelihood:
         matches = 1 - np.linspace(0, 1, 1000)[1:-1] ** (1 / freedom)  # quantiles of Beta(1, M - 1)
         alone, dry = ((1 - matches * r / (1 + r)) ** -seen.dimensions / (1 + r) for r in (CONTRAST, DRY_CONTRAST))
         self._mixtures = [  # without and with overlap
-            (CONTRAST, DRY_CONTRAST, ALONE, prior, MARGIN, float(np.log2(1 + (ALONE * alone + prior * dry) / 2).mean()))
+            (CONTRAST, DRY_CONTRAST, ALONE, prior, float(np.log2(1 + (ALONE * alone + prior * dry) / 2).mean()))
             for prior in (TOGETHER**freedom, DRY_CONTRAST / CONTRAST)
         ]
         # A source's gain grows with the dimensions, and chance's does not. The root suits both.
@@ -88,18 +88,8 @@ class Likelihood:
         alone, whole = _mix(outputs, swept, scale, *cells, mixture, empty(3, count), signals, shares, sums, gains)
         lately = np.zeros((count, seen.bands.groups, LANES), np.float32) if earlier is None else earlier.lately.copy()
         _discount_echoes(sums, self._echoes, lately, gains)
-        return Explanation(
-            places,
-            frames,
-            steering,
-            outputs,
-            signals,
-            swept,
-            shares,
-            gains,
-            lately,
-            (alone * self._echoes[0], whole * self._echoes[0]),
-        )
+        scores = alone * self._echoes[0], whole * self._echoes[0]
+        return Explanation(places, frames, steering, outputs, signals, swept, shares, gains, lately, scores)
 
 
 @kernel
@@ -162,7 +152,7 @@ def _mix(
 ) -> tuple[float, float]:
     """`sums` gets, for each band, the gain less chance, and the cells that the others won. Returns the scores."""
     count, sources, pool = len(outputs), len(shares) - 1, outputs.shape[2] // sums.shape[3]
-    contrast, dry, alone, together, margin, chance = mixture
+    contrast, dry, alone, together, chance = mixture
     best, least, sparse, score = contrast / (1 + contrast), 1 / dry, fill(0), fill(0)
     for t in range(outputs.shape[1]):
         for j in range(count):
@@ -203,7 +193,7 @@ def _mix(
                     own, rest = single + joint, other
                     for k in range(sources):
                         rest += load(work, (0, k)) * (k != j)
-                without = 1.0 / (diffuse + margin * rest)
+                without = 1.0 / (diffuse + MARGIN * rest)
                 gain = weight * log2(1.0 + own * without)
                 store(work, (2, j), load(work, (2, j)) + gain)
                 store(sums, (0, j, t, g), load(sums, (0, j, t, g)) + (gain - weight * diffuse * without * chance))

@@ -19,8 +19,8 @@ SWITCHES_PER_S = np.array([[0, 0.02, 0.6], [0.1, 0, 0.6], [1, 0.25, 0]])  # from
 FIRST_SHARES = 0.7, 0.15, 0.15  # of the models, for a new source: most stand, but one that is lost and found does not
 SWAY = math.radians(1)  # per root second, of a head that stays put; so old measurements fade
 TAILS = 15.0  # errors follow Student's t with these degrees of freedom: one stray measurement is no movement
-# Measurements of some other source, per steradian: as a rule, and while one sounds on its own. A vaguer model claims none.
-CLUTTER = 1.5, 0.15
+# Measurements of another source per steradian: as a rule, and while one sounds alone. A vaguer model claims none.
+CLUTTER = 1.5, 0.2
 SWIFT = math.radians(70)  # per second: what has lately been faster may be a beam from where it is predicted
 
 

@@ -18,8 +18,8 @@ from rtloc.tracking.track import Track
 # Net gains: to report a source, to track one, and to go on reporting it. A syllable in a quiet room gives hundreds.
 CONFIRM_GAIN, INITIATE_GAIN, HEARD_GAIN = 13.0, 9.0, 2.9
 # With many microphones those guard against echoes. The most that noise gives is about 27 / (M - 1), as measured on
-# 2 to 16 of them, and under this many dimensions that takes over.
-NOISE_DIMENSIONS = 5.5
+# 2 to 16 of them, and under this many dimensions that takes over, with room for a real room's faint sounds.
+NOISE_DIMENSIONS = 7.0
 SENSITIVITY_RANGE = 10.0  # by which all three fall from sensitivity 0 to 1
 ONSET_WEIGHT = 0.45  # which the flutter of steady noise seldom gives a cell
 STILL = 0.1  # of a beam's width: a path that keeps within this is explained as one place

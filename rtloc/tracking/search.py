@@ -9,7 +9,7 @@ from rtloc.methods import Method
 from rtloc.tracking.scene import Scene
 
 # Between searches: however often results are due; while there are sources; and for a sound that creeps into silence.
-SOONEST_S, LATEST_S, WHEN_IDLE_S = 0.045, 0.39, 0.95
+SOONEST_S, LATEST_S, WHEN_IDLE_S = 0.045, 0.3, 0.95
 NEWS = 2.0  # times the usual power of the unexplained weights, which steady noise keeps to within a half
 
 

@@ -27,10 +27,8 @@ class _Sums:
     def absorb(self, other: "_Sums") -> None:
         self.weight, self.means = self.weight + other.weight, self.means + other.means
         self.active_steps += other.active_steps
-        self.best_confidence, self.age_s = (
-            max(self.best_confidence, other.best_confidence),
-            max(self.age_s, other.age_s),
-        )
+        self.best_confidence = max(self.best_confidence, other.best_confidence)
+        self.age_s = max(self.age_s, other.age_s)
 
 
 class Summary:

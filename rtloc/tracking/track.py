@@ -53,3 +53,7 @@ class Track:
     @property
     def evidence(self) -> float:
         return self.support + self.past
+
+    def shift(self, segments: int, frames: int) -> None:
+        """Make room at the end of its history."""
+        self.path[:-segments], self.gains[:, :-frames] = self.path[segments:], self.gains[:, frames:]

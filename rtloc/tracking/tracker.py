@@ -56,8 +56,7 @@ class Tracker:
         for track in scene.tracks:
             fade = math.exp(-self._plan.step_s / MEMORY_S) if track.tones is None else 1.0
             track.past = min(track.past * fade + max(sum(track.gains[NET, oldest].tolist()), 0), 3 * scene.confirm_gain)
-            track.path[: -seen.segments_per_step] = track.path[seen.segments_per_step :]
-            track.gains[:, : -seen.step] = track.gains[:, seen.step :]
+            track.shift(seen.segments_per_step, seen.step)
         if self._background:
             self._background.listen()
 

@@ -21,29 +21,19 @@ def note_scatter(track: Track, measured: Measurement, variance: float, seconds: 
 
 def coasted(track: Track, scene: Scene) -> float:
     """How far it has gone since it was last heard; it may as well have stopped there."""
-    return (
-        scene.plan.grid.distance(track.last.place, track.motion.place) if scene.now_s - track.last.time_s > 0.1 else 0
-    )
+    unheard = scene.now_s - track.last.time_s > 0.1
+    return scene.plan.grid.distance(track.last.place, track.motion.place) if unheard else 0
 
 
 def error_of(track: Track, scene: Scene) -> float:
     information, squares = track.scatter
     scatter = (squares + 1) / (information + 1 / track.motion.variance)  # at first, as the filters have it
-    return math.sqrt(
-        ERROR_SHARES[0] * scatter
-        + ERROR_SHARES[1] * track.motion.variance
-        + (LEAST_ERROR / 2) ** 2
-        + coasted(track, scene) ** 2
-    )
+    squared = ERROR_SHARES[0] * scatter + ERROR_SHARES[1] * track.motion.variance
+    return math.hypot(squared**0.5, LEAST_ERROR / 2, coasted(track, scene))
 
 
 def confidence_of(track: Track, scene: Scene) -> float:
     """The odds grow in step with the evidence, and are 3 to 1 at the default threshold; on the same rooms."""
-    odds = (
-        3
-        * track.evidence
-        * own_share(track)
-        / scene.confirm_gain
-        * SENSITIVITY_RANGE ** (0.5 - scene.plan.settings.sensitivity)
-    )
+    threshold = scene.confirm_gain * SENSITIVITY_RANGE ** (scene.plan.settings.sensitivity - 0.5)
+    odds = 3 * track.evidence * own_share(track) / threshold
     return odds / (1 + odds)
