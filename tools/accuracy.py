@@ -62,7 +62,6 @@ _WITHOUT: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     ),
     "moves": _tracking("initiation.move", lambda *_: False),
     "splits": _tracking("tracker.split", lambda *_: False),
-    "merges": _tracking("tracker.merge", lambda _: None),
     "overlap of steady sounds": lambda: patch.object(Scene, "is_steady", lambda *_: False),
     "held tones": _tracking("tones.TONAL", 2.0),
 }

@@ -55,7 +55,7 @@ _STAGES: dict[str, list[tuple[object, str]]] = {
     "SRP frames into the window": [(Method, "add")],
     "Solver and peaks": [(Method, "locate")],
     "Following known sources": [(Tracker, "_observe"), (Tracker, "_predict_and_update")],
-    "Births, moves and splits": [(tracker, "initiate"), (tracker, "split"), (Tracker, "_delete_and_merge")],
+    "Births, moves and splits": [(tracker, "initiate"), (tracker, "split"), (Tracker, "_delete")],
     "Tests for echoes and interference": [(Tracker, "_classify")],
 }
 

@@ -1,7 +1,6 @@
-"""Splits and merges, among sources within about a beam of each other.
+"""Splits, among sources within about a beam of each other.
 
-One track can sit between two sources, or hop from one to the other, and so leave neither any gain of its own. And two
-tracks can share one source whose wavefront is bent by its reflections.
+One track can sit between two sources, or hop from one to the other, and so leave neither any gain of its own.
 """
 
 import math
@@ -9,7 +8,7 @@ import math
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from rtloc.tracking.echoes import are_independent, own_share
+from rtloc.tracking.echoes import are_independent
 from rtloc.tracking.initiation import NEAREST, STRIDES, take_up
 from rtloc.tracking.likelihood import GROSS, NET, Explanation
 from rtloc.tracking.motion import Motion
@@ -91,18 +90,3 @@ def _refine_together(scene: Scene, places: np.ndarray, others: np.ndarray) -> np
             break
         heard = best
     return heard.places[:count]
-
-
-def merge(scene: Scene) -> Track | None:
-    """An echo well within its parent's beam is the same wave. Puts the parent between them, and returns the echo."""
-    for echo in (track for track in scene.tracks if not own_share(track)):
-        for parent, beams in zip(scene.tracks, scene.beams_apart(echo.path[-1], scene.paths()[:, -1])[0], strict=True):
-            if beams < 2 * NEAREST and parent.directness > echo.directness:
-                share = echo.directness / (echo.directness + parent.directness)
-                parent.path = scene.plan.settle(parent.path + share * (echo.path[-1] - parent.path[-1]))
-                parent.motion, parent.past = Motion(parent.path[-1]), max(parent.past, echo.past)
-                if 0 < echo.id < (parent.id or math.inf):
-                    parent.id, parent.born_s = echo.id, echo.born_s
-                echo.id = 0
-                return echo
-    return None

@@ -19,7 +19,7 @@ from rtloc.tracking.observations import HISTORY_S
 from rtloc.tracking.reporting import Reporter
 from rtloc.tracking.scene import Hypothesis, Scene
 from rtloc.tracking.search import Search
-from rtloc.tracking.splitting import merge, split
+from rtloc.tracking.splitting import split
 from rtloc.tracking.summary import Summary
 from rtloc.tracking.tones import hold_tones
 from rtloc.tracking.track import Estimate
@@ -43,7 +43,7 @@ class Tracker:
             hypothesis, changed = initiate(scene, candidates)
             if not changed and split(scene, peaks, hypothesis.scores, self._searches):
                 hypothesis, changed = scene.weigh(scene.paths()), True
-            hypothesis = self._delete_and_merge(hypothesis)
+            hypothesis = self._delete(hypothesis)
             self._classify(hypothesis, changed)
         hold_tones(scene, hypothesis)
         self._reporter.confirm()
@@ -70,15 +70,12 @@ class Tracker:
         explained = np.concatenate([segment.shares for segment in segments], 1).sum(0)
         return seen.weights[-seen.step :] * np.maximum(1 - explained, 0)
 
-    def _delete_and_merge(self, hypothesis: Hypothesis) -> Hypothesis:
+    def _delete(self, hypothesis: Hypothesis) -> Hypothesis:
         """One at a time, since two tracks on one source leave each other no gain."""
         scene = self._scene
         scene.adopt(hypothesis)
-        while scene.tracks:
-            weakest = min(scene.tracks, key=lambda track: track.evidence)
-            if not (ended := weakest if weakest.evidence < scene.initiate_gain / 2 else merge(scene)):
-                break
-            scene.end(ended)
+        while weak := [track for track in scene.tracks if track.evidence < scene.initiate_gain / 2]:
+            scene.end(min(weak, key=lambda track: track.evidence))
             scene.adopt(hypothesis := scene.weigh(scene.paths()))
         return hypothesis
 
