@@ -22,7 +22,7 @@ from rtloc.tracking.search import Search
 from rtloc.tracking.splitting import split
 from rtloc.tracking.summary import Summary
 from rtloc.tracking.tones import hold_tones
-from rtloc.tracking.track import Estimate
+from rtloc.tracking.track import Estimate, Track
 
 
 class Tracker:
@@ -95,6 +95,10 @@ class Tracker:
 
     def estimates(self) -> list[Estimate]:
         return self._reporter.estimates()
+
+    def tracks(self) -> list[Track]:
+        """All of them, reported or not. They are only to be read."""
+        return self._scene.tracks
 
     def gather(self, cells: Cells, now_s: float, effort: float) -> None:
         """In place of `step`, for a recording that is to have one result."""
