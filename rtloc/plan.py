@@ -65,8 +65,11 @@ class Plan:
     def degrees_of(self, error: float, place: np.ndarray) -> float:
         """The angle that an error in direction cosines spans there: more toward the rim of a flat array or a line."""
         off_axis = math.hypot(*place.tolist()[: self.aperture.dimensions]) if self.aperture.dimensions < 3 else 0.0
-        ends = (math.asin(min(max(off_axis + side, -1), 1)) for side in (-error, error))
-        return math.degrees(max(abs(end - math.asin(min(off_axis, 1))) for end in ends))
+        # Only the part toward the rim is stretched, and nine in ten of those lie within 0.65 of a circle's radius.
+        outward = error * (0.65 if self.aperture.dimensions == 2 else 1)
+        ends = (math.asin(min(max(off_axis + side, -1), 1)) for side in (-outward, outward))
+        stretched = max(abs(end - math.asin(min(off_axis, 1))) for end in ends)
+        return math.degrees(math.sqrt(stretched**2 + error**2 - outward**2))
 
     def position_of(self, place: np.ndarray) -> np.ndarray | None:
         """Where a place lies in the region; or None if there is none, or the place is clearly outside it."""

@@ -12,6 +12,7 @@ from rtloc.plan import Plan
 from rtloc.tracking.history import History
 
 HISTORY_S = 0.96  # bridges the pauses of speech; a source ends when its last sound has left the history
+SYLLABLE_S = 0.3  # from one to the next, in unhurried speech
 SEGMENT_S = 0.032  # a source is taken to stand still this long: 4 degrees at a quick swing of the arm
 MOST_DIMENSIONS = 16  # with more, likelihoods would overflow, and reverberation is far from white anyway
 QUIET_CAPSULE_NOISE = 0.04  # against the field: loud reverberation is more coherent than whitening assumes

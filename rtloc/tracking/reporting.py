@@ -7,14 +7,13 @@ import math
 
 from rtloc.tracking.echoes import own_share
 from rtloc.tracking.likelihood import LENIENT, NET
-from rtloc.tracking.observations import HISTORY_S, SEGMENT_S
+from rtloc.tracking.observations import HISTORY_S, SEGMENT_S, SYLLABLE_S
 from rtloc.tracking.scene import Scene
 from rtloc.tracking.track import Estimate, Track, Waypoint
 from rtloc.tracking.uncertainty import coasted, confidence_of, error_of
 
 REMEMBER_S = 60.0  # people keep their seats, but not for ever
 SAME_PLACE = 0.42  # of a beam's width, 6 degrees on the UMA-16; and of the way that it may have gone
-HANDOVER_S = 0.3  # from one syllable to the next
 
 
 class Reporter:
@@ -44,9 +43,9 @@ class Reporter:
     def _may_be_a_neighbour(self, track: Track) -> bool:
         """One that begins just as another near it falls silent gets no id until a move would have shown."""
         scene = self._scene
-        if track.id or scene.now_s - track.first.time_s > HANDOVER_S:
+        if track.id or scene.now_s - track.first.time_s > SYLLABLE_S:
             return False
-        silent = [old for old in self.confirmed if -0.5 < (track.first.time_s - old.last.time_s) / HANDOVER_S < 2]
+        silent = [old for old in self.confirmed if -0.5 < (track.first.time_s - old.last.time_s) / SYLLABLE_S < 2]
         return bool((scene.beams_apart(track.path[-1], scene.paths(silent)[:, -1]) < 2).any())
 
     def estimates(self) -> list[Estimate]:
@@ -88,7 +87,7 @@ class Reporter:
     def _mismatch(self, old: Track, new: Track) -> float:
         scale, beam = self._scene.plan.grid.scale[:3], self._scene.fitter.beam_width
         gap_s = new.first.time_s - max(old.last.time_s, old.tone_s)
-        in_turn = -HANDOVER_S / 2 < gap_s < REMEMBER_S and old.last.time_s < new.last.time_s
+        in_turn = -SYLLABLE_S / 2 < gap_s < REMEMBER_S and old.last.time_s < new.last.time_s
         if not (in_turn and 0 < old.id < (new.id or math.inf)):
             return math.inf
         way, misses = (new.first.place - old.last.place)[:3] * scale, []

@@ -4,13 +4,15 @@ import math
 
 from rtloc.tracking.echoes import own_share
 from rtloc.tracking.fitting import LEAST_ERROR, Measurement
+from rtloc.tracking.observations import SYLLABLE_S
 from rtloc.tracking.scene import SENSITIVITY_RANGE, Scene
 from rtloc.tracking.track import Track
 
 # The squared error that is not exceeded nine times in ten, for each unit of the measurements' scatter and of the
 # filters' variance: by quantile regression on simulated and measured rooms. Early reflections pull all measurements
-# alike, so averaging does not shrink that error; but they scatter them too.
-ERROR_SHARES = 2.0, 0.06
+# alike, so averaging does not shrink that error; but they scatter them too. A line has the first share: it
+# cannot tell the floor's and the ceiling's from the source.
+SCATTER_SHARES, VARIANCE_SHARE = (6.0, 0.9), 0.02
 
 
 def note_scatter(track: Track, measured: Measurement, variance: float, seconds: float, scene: Scene) -> None:
@@ -28,7 +30,9 @@ def coasted(track: Track, scene: Scene) -> float:
 def error_of(track: Track, scene: Scene) -> float:
     information, squares = track.scatter
     scatter = (squares + 1) / (information + 1 / track.motion.variance)  # at first, as the filters have it
-    squared = ERROR_SHARES[0] * scatter + ERROR_SHARES[1] * track.motion.variance
+    # One syllable's few frequencies err alike, by up to a quarter of a beam. It takes a second one to show the scatter.
+    scatter += (scene.fitter.beam_width / 4) ** 2 * math.exp((track.born_s - scene.now_s) / SYLLABLE_S)
+    squared = SCATTER_SHARES[scene.plan.aperture.dimensions > 1] * scatter + VARIANCE_SHARE * track.motion.variance
     return math.hypot(squared**0.5, LEAST_ERROR / 2, coasted(track, scene))
 
 
