@@ -30,16 +30,12 @@ def find_echoes(scene: Scene, hypothesis: Hypothesis, turn: int | None, elapsed_
     tracks, seen, fade = scene.tracks, scene.seen, math.exp(-elapsed_s / MEMORY_S)
     # Of two tracks that sound together, the source is the one that wins the sharpest onsets.
     sharpness = seen.weights * seen.weights * seen.weights
-    direct = sum(np.tensordot(part.shares[:-1], sharpness[part.frames], 3) for part in hypothesis.parts)
+    direct = sum(p.shares[:-1].reshape(len(tracks), -1) @ sharpness[p.frames].ravel() for p in hypothesis.parts)
     for track, won in zip(tracks, np.asarray(direct).tolist(), strict=True):
         track.directness = won + (track.directness - won) * fade if track.directness else won
-    envelopes = _envelopes(scene, hypothesis)
+    solos = elapsed_s * _solos(scene, hypothesis, slice(len(tracks)))
     for n, track in enumerate(tracks):
-        track.solos = {
-            other: track.solos.get(other, 0) * fade + elapsed_s * np.array(_solo_gains(envelopes[n], envelopes[k]))
-            for k, other in enumerate(tracks)
-            if k != n
-        }
+        track.solos = {other: track.solos.get(other, 0) * fade + solos[n, k] for k, other in enumerate(tracks) if k != n}
         parents = [k for k, other in enumerate(tracks) if other.directness > track.directness]
         track.independence = min([_ratio(*track.solos[tracks[k]]) for k in parents], default=1.0)
         if not parents:
@@ -51,14 +47,14 @@ def find_echoes(scene: Scene, hypothesis: Hypothesis, turn: int | None, elapsed_
 
 def are_independent(scene: Scene, hypothesis: Hypothesis, first: int, second: int) -> bool:
     """Of two of its paths, in the history alone."""
-    envelopes = _envelopes(scene, hypothesis)[[first, second]]
-    return _ratio(*np.add(_solo_gains(*envelopes), _solo_gains(*envelopes[::-1]))) > 2 * USUAL_COHERENCE / ECHO_RATIO
+    return _ratio(*_solos(scene, hypothesis, [first, second]).sum((0, 1))) > 2 * USUAL_COHERENCE / ECHO_RATIO
 
 
-def _envelopes(scene: Scene, hypothesis: Hypothesis) -> np.ndarray:
-    """Gross gains, summed over about a pitch period."""
-    gains = hypothesis.gains[GROSS, :, scene.seen.frames - scene.seen.filled // 3 * 3 :]
-    return gains.reshape(len(gains), -1, 3).sum(2) + 1e-6
+def _solos(scene: Scene, hypothesis: Hypothesis, paths: slice | list[int]) -> np.ndarray:
+    """`_solo_gains` for each pair of these, from gross gains that are summed over about a pitch period."""
+    gains = hypothesis.gains[GROSS, paths, scene.seen.frames - scene.seen.filled // 3 * 3 :]
+    _solo_gains(gains[:, ::3] + gains[:, 1::3] + gains[:, 2::3] + 1e-6, solos := np.zeros((len(gains), len(gains), 2)))
+    return solos
 
 
 def _ratio(actual: float, shuffled: float) -> float:
@@ -66,25 +62,27 @@ def _ratio(actual: float, shuffled: float) -> float:
 
 
 @kernel
-def _solo_gains(own: np.ndarray, other: np.ndarray) -> tuple[float, float]:
+def _solo_gains(gains: np.ndarray, out: np.ndarray) -> None:
     """The gain that a track has while it outdoes the other; and the same if their times were shuffled."""
-    actual = shuffled = 0.0
-    for t in range(len(own)):
-        actual += own[t] * (own[t] / (own[t] + other[t])) ** 4
-        for u in range(len(other)):
-            shuffled += own[t] * (own[t] / (own[t] + other[u])) ** 4
-    return actual, shuffled / max(len(other), 1)
+    for n in range(len(gains)):
+        for k in range(len(gains)):
+            for t in range(gains.shape[1] * (k != n)):
+                own, shuffled = gains[n, t], 0.0
+                for u in range(gains.shape[1]):
+                    shuffled += (own / (own + gains[k, u])) ** 4
+                out[n, k, 0] += own * (own / (own + gains[k, t])) ** 4
+                out[n, k, 1] += own * shuffled / gains.shape[1]
 
 
 def _coherence(scene: Scene, hypothesis: Hypothesis, child: int, parents: list[int]) -> float:
     """At the best delay: whole frames of it by shifting, and the rest by an inverse transform over the bins."""
     bands, parts = scene.seen.bands, hypothesis.parts
-    own = np.concatenate([part.signals[child] / np.sqrt(part.swept[:, child, child, :1]) for part in parts])
+    own = np.concatenate([part.signals[child] / np.sqrt(part.swept[:, child, child, [0, 0]]) for part in parts])
     theirs = np.concatenate([part.outputs[parents] for part in parts], 1)
     lags, sums = round(LONGEST_DELAY_S / bands.hop_s), np.empty((len(parents), 2))
     crossed = empty(len(parents), lags, own.shape[1], 2)
     _cross_spectra(own, theirs, scene.seen.weights, crossed, sums)
-    spectra = (crossed[..., 0, :] + 1j * crossed[..., 1, :]).reshape(*crossed.shape[:2], -1)[..., bands.in_order]
+    spectra = crossed.swapaxes(3, 4).copy().view(np.complex64).reshape(*crossed.shape[:2], -1)[..., bands.in_order]
     size = 3 * spectra.shape[2]
     delayed = abs(ifft(spectra, size, norm="forward"))
     delayed[:, 0, : round(size * SHORTEST_DELAY_S / (2 * bands.hop_s)) + 1] = delayed[:, 0, size // 2 :] = 0
