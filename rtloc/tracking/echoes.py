@@ -29,13 +29,14 @@ def find_echoes(scene: Scene, hypothesis: Hypothesis, turn: int | None, elapsed_
     """Coherence takes long to find, so the tracks take turns; with no `turn` all are tested."""
     tracks, seen, fade = scene.tracks, scene.seen, math.exp(-elapsed_s / MEMORY_S)
     # Of two tracks that sound together, the source is the one that wins the sharpest onsets.
-    sharpness = seen.weights * seen.weights * seen.weights
-    direct = sum(p.shares[:-1].reshape(len(tracks), -1) @ sharpness[p.frames].ravel() for p in hypothesis.parts)
-    for track, won in zip(tracks, np.asarray(direct).tolist(), strict=True):
+    direct = hypothesis.won(seen.weights * seen.weights * seen.weights).sum((1, 2))
+    for track, won in zip(tracks, direct.tolist(), strict=True):
         track.directness = won + (track.directness - won) * fade if track.directness else won
     solos = elapsed_s * _solos(scene, hypothesis, slice(len(tracks)))
     for n, track in enumerate(tracks):
-        track.solos = {other: track.solos.get(other, 0) * fade + solos[n, k] for k, other in enumerate(tracks) if k != n}
+        track.solos = {
+            other: track.solos.get(other, 0) * fade + solos[n, k] for k, other in enumerate(tracks) if k != n
+        }
         parents = [k for k, other in enumerate(tracks) if other.directness > track.directness]
         track.independence = min([_ratio(*track.solos[tracks[k]]) for k in parents], default=1.0)
         if not parents:

@@ -45,11 +45,6 @@ class Explanation:
     lately: np.ndarray  # (places, groups, LANES): what the others have won in each band, for the frames that follow
     scores: tuple[float, float]  # of all the sources: with each cell left to one of them, and with all at once too
 
-    def won(self) -> np.ndarray:
-        """(sources, frames, blocks, LANES): each source's part of each cell."""
-        signals = self.signals[: len(self.shares) - 1]
-        return self.shares[:-1] + self.shares[-1] * np.minimum(signals[..., 0, :] ** 2 + signals[..., 1, :] ** 2, 1)
-
 
 class Likelihood:
     def __init__(self, seen: Observations) -> None:

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rtloc.dsp.simd import kernel
+from rtloc.dsp.simd import kernel, load, minimum, store
 from rtloc.plan import Plan
 from rtloc.tracking.fitting import Fitter
 from rtloc.tracking.likelihood import GROSS, NET, Explanation, Likelihood
@@ -32,6 +32,13 @@ class Hypothesis:
     parts: list[Explanation]  # one for each run of segments in which nothing moves
     gains: np.ndarray  # (3, paths and candidates, frames)
     scores: np.ndarray  # see `Explanation`
+
+    def won(self, weights: np.ndarray) -> np.ndarray:
+        """(paths, blocks, LANES): each one's part of the history's cells in each bin, whether alone or with others."""
+        summed = np.zeros((len(self.parts[0].shares) - 1, *weights.shape[1:]), np.float32)
+        for part in self.parts:
+            _add_won(part.shares, part.signals, weights[part.frames], summed)
+        return summed
 
 
 class Scene:
@@ -122,6 +129,16 @@ class Scene:
         """For a new one: its support, and the frames that give it."""
         support, start, end = _best_stretch(gains, self._recency)
         return support, slice(start, end)
+
+
+@kernel
+def _add_won(shares: np.ndarray, signals: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+    for j in range(len(out)):
+        for t in range(len(weights)):
+            for b in range(weights.shape[1]):
+                re, im = load(signals, (j, t, b, 0)), load(signals, (j, t, b, 1))
+                won = load(shares, (j, t, b)) + load(shares, (len(out), t, b)) * minimum(re * re + im * im, 1.0)
+                store(out, (j, b), load(out, (j, b)) + won * load(weights, (t, b)))
 
 
 @kernel

@@ -21,7 +21,7 @@ def hold_tones(scene: Scene, hypothesis: Hypothesis | None) -> None:
     if hypothesis and owned and tonal.any():
         begun = tonal & (now > ONSET_RISE * seen.power[: 3 * tenth].mean(0)) & (now * ONSET_RISE**2 > seen.power.max(0))
         if begun.any():
-            votes = np.sum([(part.won() * seen.weights[part.frames]).sum(1) for part in hypothesis.parts], 0)
+            votes = hypothesis.won(seen.weights)
             owned = list(np.where(begun, (votes > 1) & (votes == votes.max(0)), owned))
     for track, bins in zip(scene.tracks, owned, strict=True):
         track.tones, track.tone_s = (bins, scene.now_s) if bins.any() else (None, track.tone_s)

@@ -95,3 +95,13 @@ def test_steps_of_the_fit_lead_to_the_source(others):
         )[0]
         places[0, :2] = (places[0, :2] + measured.place[:2]) / 2
     assert places[0, :2] == pytest.approx(true[0, :2], abs=0.004)
+
+
+@pytest.mark.parametrize("noise", [0.03, 0.3], ids=["so clean that all at once explain it", "in a room"])
+def test_a_source_wins_its_cells_from_a_track_beside_it(noise):
+    """Or the track beside it would pass for the parent, and the source for its echo."""
+    places = PLAN.settle([[0.1, -0.3, 0, 0], [0.1, -0.45, 0, 0]])
+    scene, _ = heard(places[:1] + np.array([0, -0.02, 0, 0]), noise, np.random.default_rng(0))
+    hypothesis = scene.weigh(places[:, None].repeat(scene.seen.segments, 1))
+    source, beside = hypothesis.won(scene.seen.weights).sum((1, 2)) / scene.seen.weights.sum()
+    assert source > max(0.6, 2 * beside)
