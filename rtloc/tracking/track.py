@@ -40,6 +40,7 @@ class Track:
     activity: float = 1.0  # in the newest segments: the share of its gain that is net
     power: float = 0.0
     scatter: tuple[float, float] = (0.0, 0.0)  # see `uncertainty`
+    alias_odds: float = 0.0  # that it is a grating lobe of a source elsewhere
     # Whether it is an echo: see `echoes`.
     coherence: float = 0.0
     independence: float = 1.0

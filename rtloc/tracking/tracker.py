@@ -23,6 +23,7 @@ from rtloc.tracking.splitting import split
 from rtloc.tracking.summary import Summary
 from rtloc.tracking.tones import hold_tones
 from rtloc.tracking.track import Estimate, Track
+from rtloc.tracking.uncertainty import weigh_aliases
 
 
 class Tracker:
@@ -45,6 +46,7 @@ class Tracker:
                 hypothesis, changed = scene.weigh(scene.paths()), True
             hypothesis = self._delete(hypothesis)
             self._classify(hypothesis, changed)
+            weigh_aliases(scene, candidates)
         hold_tones(scene, hypothesis)
         self._reporter.confirm()
 

@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from rtloc.tracking.echoes import own_share
 from rtloc.tracking.fitting import LEAST_ERROR, Measurement
+from rtloc.tracking.likelihood import NET
 from rtloc.tracking.observations import SYLLABLE_S
 from rtloc.tracking.scene import SENSITIVITY_RANGE, Scene
 from rtloc.tracking.track import Track
@@ -13,6 +16,7 @@ from rtloc.tracking.track import Track
 # alike, so averaging does not shrink that error; but they scatter them too. A line has the first share: it
 # cannot tell the floor's and the ceiling's from the source.
 SCATTER_SHARES, VARIANCE_SHARE = (6.0, 0.9), 0.02
+ALIAS_POWER = 8  # reflections and the grid change a gain by about an eighth, so only a larger lead tells places apart
 
 
 def note_scatter(track: Track, measured: Measurement, variance: float, seconds: float, scene: Scene) -> None:
@@ -36,8 +40,22 @@ def error_of(track: Track, scene: Scene) -> float:
     return math.hypot(squared**0.5, LEAST_ERROR / 2, coasted(track, scene))
 
 
+def weigh_aliases(scene: Scene, candidates: np.ndarray) -> None:
+    """A sound in a narrow band can fit a grating lobe as well as its own place: try the candidates in a track's stead.
+
+    That is asked of a new track, and again for as long as there is a doubt.
+    """
+    for track in scene.tracks:
+        if (track.born_s == scene.now_s or track.alias_odds > 0.01) and track.support > scene.initiate_gain:
+            far = candidates[scene.beams_apart(candidates, track.path[-1])[:, 0] > 2]
+            others = scene.paths([other for other in scene.tracks if other is not track])
+            if len(far):
+                best = max(map(scene.support_of, scene.weigh(others, far).gains[NET, len(others) :]))
+                track.alias_odds = min(best / track.support, 1.1) ** ALIAS_POWER
+
+
 def confidence_of(track: Track, scene: Scene) -> float:
     """The odds grow in step with the evidence, and are 3 to 1 at the default threshold; on the same rooms."""
     threshold = scene.confirm_gain * SENSITIVITY_RANGE ** (scene.plan.settings.sensitivity - 0.5)
     odds = 3 * track.evidence * own_share(track) / threshold
-    return odds / (1 + odds)
+    return odds / (1 + odds) / (1 + track.alias_odds)

@@ -98,6 +98,18 @@ def test_a_grating_lobe_gives_way_to_the_talker():
             assert_exactly(result, (azimuth_deg, 15), within_deg=12)
 
 
+@pytest.mark.parametrize(
+    ("array", "hertz", "at"),
+    [("uma16", 7000, (50, 10)), ("respeaker-6", 6500, (-40, 25)), ("respeaker-4", 5500, (20, 15))],
+)
+def test_a_beep_that_fits_a_grating_lobe_too_is_openly_unsure(array, hertz, at):
+    def confidence(hertz):
+        samples = render([Emitter(tone(hertz, 0.5), *at, start_s=0.3)], 0.3, ARRAYS[array], seconds=0.8)
+        return max(source.confidence for source in run(ARRAYS[array], samples)[-2].sources)
+
+    assert confidence(hertz) < 0.9 < confidence(2000)
+
+
 @pytest.mark.parametrize("array", ARRAYS)
 @pytest.mark.parametrize("hertz", [700, 1000, 2000])
 def test_a_beep_in_a_room_is_found_on_any_array(array, hertz):
