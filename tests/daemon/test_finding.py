@@ -1,6 +1,7 @@
 """Which input is the board, and why none is."""
 
 import os
+import sys
 from dataclasses import replace
 
 import pytest
@@ -24,6 +25,7 @@ WITHOUT = CARDS.partition(" 2 [")[0]
 TWIN = "12 [UMA16v2_1      ]: USB-Audio - UMA16v2\n"
 DECOYS = [Input(0, "sysdefault", "ALSA", 128), Input(1, "pipewire", "ALSA", 64), Input(2, "default", "ALSA", 64)]
 FIRST, SECOND = (Input(number, f"UMA16v2: USB Audio (hw:{number},0)", "ALSA", 16) for number in (2, 12))
+SERVER_SOCKETS = discovery._server_sockets
 
 
 @pytest.fixture
@@ -124,6 +126,16 @@ def test_portaudio_starts_again_only_for_a_board_that_it_does_not_know(system, d
     hold(system)
     assert look(finder, 50) == "busy"
     assert drivers.count(None) == 2 and set(drivers) == {None, FIRST.name}
+
+
+def test_looking_interns_no_strings_since_that_makes_python_rebuild_their_table(system, drivers, monkeypatch):
+    finder, interned = discovery.Discovery(Wanted(("UMA16",), 16, 48000)), []
+    hold(system)
+    with monkeypatch.context() as patch:
+        patch.setattr(discovery, "_server_sockets", SERVER_SOCKETS)
+        patch.setattr(sys, "intern", lambda text: interned.append(text) or text)
+        assert look(finder, 2) == "busy"
+    assert not interned
 
 
 def test_a_board_that_portaudio_does_not_list_is_taken_through_alsa(drivers, monkeypatch):

@@ -5,10 +5,13 @@ ends. So on Linux it is ALSA that is asked, about the wanted inputs alone, and P
 has something to learn. An input that ALSA can open and PortAudio cannot list is captured through ALSA.
 """
 
+# Paths are plain strings, for the reason that `cards.py` gives.
+# ruff: noqa: PTH116, PTH207
+
 import os
 import re
 from contextlib import suppress
-from pathlib import Path
+from glob import glob
 
 from rtloc.audio.capture import alsa, cards, libasound, portaudio
 from rtloc.audio.capture.backend import Input
@@ -19,7 +22,7 @@ from rtloc.audio.faults import DeviceFault
 
 _SERVER_LOOKS = (0, 1, 3, 7, 15)  # after a change, since a sound server takes a while to offer a new card
 _MOST_STARTS = 20  # for a board that keeps changing its card number, since each can leak
-_LIBRARY_INDEX = Path("/etc/ld.so.cache")  # rewritten when a library is installed
+_LIBRARY_INDEX = "/etc/ld.so.cache"  # rewritten when a library is installed
 
 
 class Discovery:
@@ -124,12 +127,12 @@ def _identity(device: Input) -> tuple[object, ...]:
 
 def _server_sockets() -> list[int]:
     """When those of PipeWire, PulseAudio and JACK that this user would reach were made."""
-    runtime, user = Path(os.environ.get("XDG_RUNTIME_DIR", "/run")), os.getuid()
-    jack = [*Path("/dev/shm").glob(f"jack_*_{user}_0"), *Path("/dev/shm").glob(f"jack-{user}/*/jack_0")]
-    return [stamp for stamp in map(_stamp, [runtime / "pipewire-0", runtime / "pulse/native", *jack]) if stamp]
+    runtime, user = os.environ.get("XDG_RUNTIME_DIR", "/run"), os.getuid()
+    jack = glob(f"/dev/shm/jack_*_{user}_0") + glob(f"/dev/shm/jack-{user}/*/jack_0")
+    return [stamp for stamp in map(_stamp, [f"{runtime}/pipewire-0", f"{runtime}/pulse/native", *jack]) if stamp]
 
 
-def _stamp(path: Path) -> int:
+def _stamp(path: str) -> int:
     with suppress(OSError):
-        return path.stat().st_ctime_ns
+        return os.stat(path).st_ctime_ns
     return 0
