@@ -194,6 +194,7 @@ class Localizer:
         with one_blas_thread():
             self._method.use(working)
             self._tracker.use(working)
+            self._lost_axes = self._plan.aperture.lost_axes(working)
             if self._misfit:
                 self._misfit.use(working)
 
@@ -208,6 +209,12 @@ class Localizer:
             sources=tuple(map(self._source, estimates)),
         )
 
+    def _ambiguity_deg(self, place: np.ndarray) -> float:
+        """How far it is to the farthest direction that sounds the same, now that microphones are left out."""
+        if not len(self._lost_axes):
+            return 0.0
+        return 2 * math.degrees(math.asin(min(math.hypot(*self._lost_axes @ place[:3]), 1)))
+
     def _source(self, seen: Estimate) -> Source:
         u, v, w, _ = seen.place.tolist()
         x, y, z = (a * u + b * v + c * w for a, b, c in self._plan.aperture.to_world.tolist())
@@ -219,7 +226,7 @@ class Localizer:
             elevation_deg=round(math.degrees(math.atan2(z, math.hypot(x, y))), 2) + 0.0,
             direction=(round(x, 6) + 0.0, round(y, 6) + 0.0, round(z, 6) + 0.0),
             confidence=round(float(seen.confidence) * (MISFIT_TRUST if self._misfit_cause else 1), 3),
-            error_deg=round(self._plan.degrees_of(seen.error, seen.place), 2),
+            error_deg=round(max(self._plan.degrees_of(seen.error, seen.place), self._ambiguity_deg(seen.place)), 2),
             activity=round(float(seen.activity), 3),
             level_dbfs=_dbfs(seen.power),
             age_s=round(seen.age_s, 3),

@@ -60,6 +60,13 @@ class Aperture:
         gain = 2 * along - nearness * (self.positions_m**2).sum(1)
         return gain / (1 + np.sqrt(np.maximum(1 - nearness * gain, 0)))
 
+    def lost_axes(self, working: np.ndarray) -> np.ndarray:
+        """As rows, the axes across the working microphones' line or plane, if the whole array is more than that."""
+        left_m = self.positions_m[working]
+        if len(left_m) < 2 or (dimensions := len(extents_of(left_m))) >= self.dimensions:
+            return np.zeros((0, 3))
+        return np.linalg.svd(left_m - left_m.mean(0))[2][dimensions:]
+
     def unit(self, x: float, y: float, z: float) -> tuple[float, float, float]:
         """The unit vector that agrees best with this one along the axes that the array can hear."""
         if self.dimensions == 3:

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import soundfile
 
+from rtloc.arrays.mounts import degrees_between, direction_of
 from tests.inputs.support import run
-from tests.misfit.support import NEIGHBOURS_SWAPPED, RATE, board_hears, heard
+from tests.misfit.support import BEFORE_THE_BOARD, NEIGHBOURS_SWAPPED, RATE, board_hears, heard
 from tools.running_daemon import RunningDaemon
 
 MISFIT = "misfit: the channels seem to be in another order than the geometry's"
@@ -50,6 +51,15 @@ def test_the_status_and_the_log_say_misfit(folder):
 def test_python_is_told_the_same(folder):
     assert heard(soundfile.read(folder / "dead.wav")[0])[1] == (DEAD,)
     assert heard(soundfile.read(folder / "dead.wav")[0], masked_channels=tuple(range(3, 17)))[1] == ()
+
+
+@pytest.mark.parametrize(("left", "in_line"), [((1, 2), True), ((2, 4, 6, 8), True), ((2, 8, 9, 15), False)])
+def test_the_error_owns_up_to_what_microphones_in_a_line_cannot_tell(left, in_line):
+    results, _ = heard(board_hears()[: 3 * RATE] * np.isin(np.arange(1, 17), left))
+    sources = [source for result in results[10:] for source in result.sources]
+    truth = direction_of(*BEFORE_THE_BOARD[0][:2])
+    assert np.mean([degrees_between(source.direction, truth) <= source.error_deg for source in sources]) >= 0.9
+    assert {source.error_deg > 90 for source in sources} == {in_line}
 
 
 def test_what_is_loud_but_whole_does_not_clip():
