@@ -26,7 +26,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from rtloc.simulation import Emitter, Scene, sounds
 from tools.running_daemon import Payload, RunningDaemon, subscriber
-from tools.virtual_board import VirtualBoard, missing_software
+from tools.virtual_board import VirtualBoard, has_plug_in, missing_software
 
 _SUBSCRIBERS = 20
 _NOTICE_S, _RESUME_S, _STOP_S = 2.0, 5.0, 2.0
@@ -197,6 +197,8 @@ def _missed(results: list[Payload], previous_seq: int) -> int:
 def main(parts: tuple[str, ...], hours: float, minutes: float, times: int, wait_minutes: float) -> None:
     if advice := missing_software():
         raise click.ClickException(advice)
+    if not has_plug_in("pipewire"):
+        click.echo("ALSA has no PipeWire plug-in here, so its leak goes untried: see docs/deployment.md.", err=True)
     samples, passed = conversation(), True
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)

@@ -28,11 +28,16 @@ _TICK_S = 0.002
 _BACKLOG_S = 0.25
 
 
+def has_plug_in(name: str) -> bool:
+    """Whether ALSA would find it."""
+    folders = [*Path("/usr").glob("lib*/alsa-lib"), *Path("/usr/lib").glob("*/alsa-lib")]
+    chosen = os.environ.get("ALSA_PLUGIN_DIR")
+    return any(Path(each, f"libasound_module_pcm_{name}.so").exists() for each in ([chosen] if chosen else folders))
+
+
 def missing_software() -> str | None:
     """What to do before a virtual board can be had, if anything."""
-    plug_in = "alsa-lib/libasound_module_pcm_pulse.so"
-    has_plug_in = any(Path("/usr").glob(f"lib*/{plug_in}")) or any(Path("/usr/lib").glob(f"*/{plug_in}"))
-    if has_plug_in and shutil.which("pulseaudio") and ctypes.util.find_library("portaudio"):
+    if has_plug_in("pulse") and shutil.which("pulseaudio") and ctypes.util.find_library("portaudio"):
         return None
     return "the virtual board needs: sudo apt install libportaudio2 libasound2-plugins pulseaudio"
 
