@@ -24,6 +24,7 @@ _WAIT_S = 1800
 _REPLUGS = 5
 _CONFIG = Path("/etc/rtloc/rtloc.toml")
 _KERNELS = Path("/var/cache/rtloc/numba")
+_HUGE_PAGES = Path("/sys/kernel/mm/transparent_hugepage/enabled")
 
 Payload = dict[str, Any]
 
@@ -79,6 +80,8 @@ class Trial:
 
     def wait_beside_another_card(self) -> str:
         """With pipewire-alsa installed and no server. The guest's clock skips the time in which it is idle."""
+        # Debian's kernel slowly rounds every process's heap up to huge pages, which would pass for a leak of megabytes.
+        _HUGE_PAGES.write_text("never")
         run("modprobe snd-dummy && udevadm settle")
         time.sleep(60)
         before_kb, watch = count_in(of_process("status"), "RssAnon"), watch_for_opens(Path("/dev/snd"))
@@ -87,6 +90,7 @@ class Trial:
         run("true </dev/snd/controlC0")
         assert select.select([watch], [], [], 0)[0], "the watch sees nothing"
         growth_kb = count_in(of_process("status"), "RssAnon") - before_kb
+        _HUGE_PAGES.write_text("always")
         assert growth_kb < 200 and unit("NRestarts") == "0", f"{growth_kb} kB"
         return f"{_WAIT_S} s: memory grew by {growth_kb} kB, and the other card was never opened"
 
