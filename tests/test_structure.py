@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -33,6 +35,13 @@ def test_the_tools_take_only_the_literal_equations_from_the_tests():
     for path in (ROOT / "tools").rglob("*.py"):
         imports = re.findall(r"^ *((?:from|import) tests\b.*)", path.read_text(), re.MULTILINE)
         assert set(imports) <= {"from tests import literal"}, path
+
+
+def test_localizing_loads_no_more_of_scipy_than_numba_does():
+    """Its other packages would cost every daemon 25 MB."""
+    code = "import sys, rtloc; rtloc.Localizer(); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert set(re.findall(r"(?<!\S)scipy\.([a-z]+)", loaded)) <= {"linalg", "version"}
 
 
 def test_links_in_the_docs():

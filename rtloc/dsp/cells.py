@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rtloc.dsp.bands import Bands
 from rtloc.dsp.simd import (
@@ -79,9 +79,8 @@ class CellAnalyser:
         bands = self._bands
         self._held[:], self._fresh = self._power[:4].max(0), False
         ordered = self._held[0].ravel()[bands.in_order]
-        ordered[: bands.bins] = np.minimum(
-            ordered[: bands.bins], median_filter(ordered[: bands.bins], 17, mode="mirror")
-        )
+        around = np.sort(sliding_window_view(np.pad(ordered[: bands.bins], 8, "reflect"), 17))
+        ordered[: bands.bins] = np.minimum(ordered[: bands.bins], around[:, 8])  # the running median
         self._held[0] = self._held[2] = bands.pack(ordered)
 
 

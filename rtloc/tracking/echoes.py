@@ -6,7 +6,6 @@ An echo stays in the scene, where it explains its cells, but is not reported. Bo
 import math
 
 import numpy as np
-from scipy.fft import ifft
 
 from rtloc.dsp.simd import empty, fill, kernel, load, store, total
 from rtloc.tracking.likelihood import GROSS
@@ -85,7 +84,7 @@ def _coherence(scene: Scene, hypothesis: Hypothesis, child: int, parents: list[i
     _cross_spectra(own, theirs, scene.seen.weights, crossed, sums)
     spectra = crossed.swapaxes(3, 4).copy().view(np.complex64).reshape(*crossed.shape[:2], -1)[..., bands.in_order]
     size = 3 * spectra.shape[2]
-    delayed = abs(ifft(spectra, size, norm="forward"))
+    delayed = abs(np.fft.ifft(spectra, size, norm="forward"))
     delayed[:, 0, : round(size * SHORTEST_DELAY_S / (2 * bands.hop_s)) + 1] = delayed[:, 0, size // 2 :] = 0
     luck = math.log(delayed.size) * sums[:, 1]  # the greatest of so many squares, were there no copy
     return float(np.sqrt(np.maximum(delayed.max((1, 2)) ** 2 - luck, 0) / sums[:, 0]).max())

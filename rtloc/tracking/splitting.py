@@ -6,7 +6,6 @@ One track can sit between two sources, or hop from one to the other, and so leav
 import math
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from rtloc.tracking.echoes import are_independent
 from rtloc.tracking.initiation import NEAREST, STRIDES, take_up
@@ -57,9 +56,18 @@ def _propose(scene: Scene, peaks: np.ndarray, turn: int) -> tuple[list[Track], n
             if not 1.5 * NEAREST < apart[len(tracks) + chosen][chosen] < 1.5:
                 continue
             members, own = [chosen], paths[chosen, [0, -1]]  # it may have slid over to a new neighbour
-        order = linear_sum_assignment(scene.beams_apart(paths[members, 0], own))[1]
+        order = _nearest_first(scene.beams_apart(paths[members, 0], own))
         return [tracks[n] for n in members], np.concatenate([own[order], np.delete(own, order, 0)])
     return None
+
+
+def _nearest_first(apart: np.ndarray) -> np.ndarray:
+    """A column of its own for each row: greedy nearest-neighbour association."""
+    columns = np.zeros(len(apart), int)
+    for _ in apart:
+        row, column = divmod(int(apart.argmin()), apart.shape[1])
+        columns[row], apart[row], apart[:, column] = column, np.inf, np.inf
+    return columns
 
 
 def _pull_apart(scene: Scene, places: np.ndarray, chosen: int, turn: int) -> np.ndarray:
