@@ -61,6 +61,7 @@ _WITHOUT: dict[str, Callable[[], AbstractContextManager[Any]]] = {
         _tracking("following.SWIFT", np.inf)(), _tracking("motion.SWIFT", np.inf)()
     ),
     "moves": _tracking("initiation.move", lambda *_: False),
+    "the end of trails": _tracking("tracker.end_trails", lambda _: None),
     "splits": _tracking("tracker.split", lambda *_: False),
     "overlap of steady sounds": lambda: patch.object(Scene, "is_steady", lambda *_: False),
     "held tones": _tracking("tones.TONAL", 2.0),

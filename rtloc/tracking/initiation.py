@@ -93,4 +93,4 @@ def take_up(scene: Scene, place: np.ndarray, variance: float) -> bool:
 
 def new_track(scene: Scene, path: np.ndarray, gains: np.ndarray, variance: float, first_s: float) -> Track:
     first = Waypoint(first_s, path[0].copy(), np.zeros(3))
-    return Track(Motion(path[0], variance), path.copy(), gains.copy(), first, first, scene.now_s)
+    return Track(Motion(path[0], variance), path.copy(), gains.copy(), first, first, first.place, scene.now_s)

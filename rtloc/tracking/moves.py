@@ -12,6 +12,7 @@ import numpy as np
 from rtloc.tracking.following import follow
 from rtloc.tracking.likelihood import LENIENT, NET, Explanation
 from rtloc.tracking.motion import Motion
+from rtloc.tracking.observations import HISTORY_S, SYLLABLE_S
 from rtloc.tracking.scene import Scene
 from rtloc.tracking.track import Track
 
@@ -45,6 +46,18 @@ def move(scene: Scene, paths: np.ndarray, gains: np.ndarray, arrival: int, varia
     track.motion, track.activity = Motion(track.path[arrival], variance, rate, track.motion.top_speed), 1.0
     follow(scene, [track], arrival + 1)
     return True
+
+
+def end_trails(scene: Scene) -> None:
+    """The filters lag behind a swift source, and leave some of its gain along its way. A young track that has
+    fallen silent there was that source in passing.
+    """
+    for track in [track for track in scene.tracks if scene.now_s - track.born_s < HISTORY_S]:
+        if scene.now_s - max(track.last.time_s, track.tone_s) > SYLLABLE_S / 2:
+            others = scene.paths([other for other in scene.tracks if other.id and other is not track])
+            moved = others[scene.beams_apart(others[:, 0], others[:, -1]).diagonal() > 1.5]
+            if (scene.beams_apart(track.last.place, moved) < 1).any():
+                scene.end(track)
 
 
 def _ways(scene: Scene, paths: np.ndarray, gains: np.ndarray, arrival: int, segment_s: float) -> list[_Way]:

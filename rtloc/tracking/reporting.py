@@ -1,6 +1,6 @@
 """Which tracks are reported, and under which ids.
 
-A source that sounds again from where one fell silent, or from where that one was heading, is taken to be the same.
+A source that sounds from where one fell silent, was heading or was first heard is taken to be the same.
 """
 
 import math
@@ -21,11 +21,13 @@ class Reporter:
         self._scene, self._last_id = scene, 0
         self.confirmed: list[Track] = []
 
+    def note_sounds(self) -> None:
+        for track in self._scene.tracks:
+            track.support = self._scene.support_of(track.gains[NET])
+            self._note_last_sound(track)
+
     def confirm(self) -> None:
         scene, confirmed = self._scene, []
-        for track in scene.tracks:
-            track.support = scene.support_of(track.gains[NET])
-            self._note_last_sound(track)
         for track in list(scene.tracks):
             if track in scene.tracks and self._is_a_source(track) and not self._may_be_a_neighbour(track):
                 self._identify(track)
@@ -41,11 +43,11 @@ class Reporter:
         return (heard or held) and proven and not lost and not scene.plan.excludes(track.path[-1])
 
     def _may_be_a_neighbour(self, track: Track) -> bool:
-        """One that begins just as another near it falls silent gets no id until a move would have shown."""
+        """One that begins while another near it is silent gets no id until a move would have shown."""
         scene = self._scene
         if track.id or scene.now_s - track.first.time_s > SYLLABLE_S:
             return False
-        silent = [old for old in self.confirmed if -0.5 < (track.first.time_s - old.last.time_s) / SYLLABLE_S < 2]
+        silent = [old for old in self.confirmed if track.first.time_s > old.last.time_s - SYLLABLE_S / 2]
         return bool((scene.beams_apart(track.path[-1], scene.paths(silent)[:, -1]) < 2).any())
 
     def estimates(self) -> list[Estimate]:
@@ -80,7 +82,8 @@ class Reporter:
                     track.path[:before] = old.path[:before]
                     scene.end(old)
                 scene.ended.remove(old)
-                track.id, track.born_s, track.past = old.id, old.born_s, max(track.past, old.past)
+                track.id, track.born_s, track.home = old.id, old.born_s, old.home
+                track.past = max(track.past, old.past)
         if not track.id:
             track.id = self._last_id = self._last_id + 1
 
@@ -90,7 +93,8 @@ class Reporter:
         in_turn = -SYLLABLE_S / 2 < gap_s < REMEMBER_S and old.last.time_s < new.last.time_s
         if not (in_turn and 0 < old.id < (new.id or math.inf)):
             return math.inf
-        way, misses = (new.first.place - old.last.place)[:3] * scale, []
+        way = (new.first.place - old.last.place)[:3] * scale
+        misses = [math.hypot(*(new.first.place - old.home)[:3] * scale) / beam]
         for rate in (old.last.rate * scale, new.motion.rate * scale):  # it may have stopped or started at any time
             gone = rate * min(max(way @ rate / (rate @ rate + 1e-9), 0), max(gap_s, 0) + 0.1, HISTORY_S)
             misses.append(math.dist(way, gone) / (beam + math.hypot(*gone)))

@@ -33,6 +33,7 @@ class Track:
     gains: np.ndarray  # (3, frames): NET, LENIENT and GROSS in each frame of the history
     first: Waypoint  # where it was first heard
     last: Waypoint  # and last
+    home: np.ndarray  # where its id was first heard
     born_s: float
     id: int = 0  # given when it is first reported
     support: float = 0.0  # its net gain in the history

@@ -15,6 +15,7 @@ from rtloc.tracking.initiation import initiate
 from rtloc.tracking.interference import find_interference
 from rtloc.tracking.levels import update_levels
 from rtloc.tracking.likelihood import NET
+from rtloc.tracking.moves import end_trails
 from rtloc.tracking.observations import HISTORY_S
 from rtloc.tracking.reporting import Reporter
 from rtloc.tracking.scene import Hypothesis, Scene
@@ -48,6 +49,8 @@ class Tracker:
             self._classify(hypothesis, changed)
             weigh_aliases(scene, candidates)
         hold_tones(scene, hypothesis)
+        self._reporter.note_sounds()
+        end_trails(scene)
         self._reporter.confirm()
 
     def _observe(self, cells: Cells, now_s: float) -> None:

@@ -42,6 +42,19 @@ def test_a_talker_who_swings_and_stops_keeps_one_id_and_stays_there(seed):
         assert_exactly(result, (-20, 0))
 
 
+def test_a_swing_leaves_no_track_behind():
+    results = locate(render([Emitter(sounds.voice(2.5, 8), (35, 35, 35, -25, -25, -25))], 0.5, seed=8, seconds=2.5))
+    assert ids_of(results) == {1}
+
+
+def test_a_source_that_goes_back_to_its_first_place_in_silence_keeps_its_id():
+    there, back = Emitter(sounds.noise(2), (35, 35, -25, -25)), Emitter(sounds.noise(0.5, 1), 35, start_s=3)
+    results = locate(render([there, back], 0.3, seconds=3.5))
+    assert_exactly(results[20], (-25, 0))
+    assert_exactly(results[-1], (35, 0))
+    assert ids_of(results) == {1}
+
+
 def test_a_talker_who_falls_silent_in_a_swing_does_not_run_on_to_the_rim():
     results = locate(render([Emitter(sounds.noise(1.5), (40, 40, 0, -40))], seconds=3))
     for source in (source for result in between(results, 1.5, 3) for source in result.sources):
