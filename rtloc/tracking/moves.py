@@ -17,6 +17,7 @@ from rtloc.tracking.scene import Scene
 from rtloc.tracking.track import Track
 
 MOVE_GAIN = 0.45  # of a way, where one source sounds; each other source gives it more by chance
+MOVED = 2.0  # beams; a track that has gone less far may only have slid from one close source to the next
 FASTEST = math.radians(250)  # per second, of a hand or a robot's head; it goes unheard for a sixth of a second at most
 
 
@@ -55,7 +56,7 @@ def end_trails(scene: Scene) -> None:
     for track in [track for track in scene.tracks if scene.now_s - track.born_s < HISTORY_S]:
         if scene.now_s - max(track.last.time_s, track.tone_s) > SYLLABLE_S / 2:
             others = scene.paths([other for other in scene.tracks if other.id and other is not track])
-            moved = others[scene.beams_apart(others[:, 0], others[:, -1]).diagonal() > 1.5]
+            moved = others[scene.beams_apart(others[:, 0], others[:, -1]).diagonal() > MOVED]
             if (scene.beams_apart(track.last.place, moved) < 1).any():
                 scene.end(track)
 

@@ -5,8 +5,11 @@ A source that sounds from where one fell silent, was heading or was first heard 
 
 import math
 
+import numpy as np
+
 from rtloc.tracking.echoes import own_share
 from rtloc.tracking.likelihood import LENIENT, NET
+from rtloc.tracking.moves import MOVED
 from rtloc.tracking.observations import HISTORY_S, SEGMENT_S, SYLLABLE_S
 from rtloc.tracking.scene import Scene
 from rtloc.tracking.track import Estimate, Track, Waypoint
@@ -93,8 +96,10 @@ class Reporter:
         in_turn = -SYLLABLE_S / 2 < gap_s < REMEMBER_S and old.last.time_s < new.last.time_s
         if not (in_turn and 0 < old.id < (new.id or math.inf)):
             return math.inf
-        way = (new.first.place - old.last.place)[:3] * scale
-        misses = [math.hypot(*(new.first.place - old.home)[:3] * scale) / beam]
+        way, misses = (new.first.place - old.last.place)[:3] * scale, []
+        returned, left = self._scene.beams_apart(old.home, np.array([new.first.place, old.last.place]))[0].tolist()
+        if left > MOVED:
+            misses.append(returned)
         for rate in (old.last.rate * scale, new.motion.rate * scale):  # it may have stopped or started at any time
             gone = rate * min(max(way @ rate / (rate @ rate + 1e-9), 0), max(gap_s, 0) + 0.1, HISTORY_S)
             misses.append(math.dist(way, gone) / (beam + math.hypot(*gone)))
