@@ -32,17 +32,23 @@ def find_echoes(scene: Scene, hypothesis: Hypothesis, turn: int | None, elapsed_
     for track, won in zip(tracks, direct.tolist(), strict=True):
         track.directness = won + (track.directness - won) * fade if track.directness else won
     solos = elapsed_s * _solos(scene, hypothesis, slice(len(tracks)))
+    apart = scene.beams_apart(places := hypothesis.parts[-1].places[: len(tracks)], places).tolist()
     for n, track in enumerate(tracks):
         track.solos = {
             other: track.solos.get(other, 0) * fade + solos[n, k] for k, other in enumerate(tracks) if k != n
         }
-        parents = [k for k, other in enumerate(tracks) if other.directness > track.directness]
+        parents = [k for k, other in enumerate(tracks) if _leads(other, track, apart[n][k])]
         track.independence = min([_ratio(*track.solos[tracks[k]]) for k in parents], default=1.0)
         if not parents:
             track.coherence = 0.0
         elif track.support > scene.heard_gain and (turn is None or turn % (len(tracks) - 1) == len(parents) - 1):
             coherence = _coherence(scene, hypothesis, n, parents)
             track.coherence = coherence if track.born_s == scene.now_s else (track.coherence + coherence) / 2
+
+
+def _leads(first: Track, second: Track, beams_apart: float) -> bool:
+    """Well within a beam, two tracks share the same onsets; then the one with less evidence is the misplaced one."""
+    return first.directness > second.directness if beams_apart > 0.5 else first.evidence > second.evidence
 
 
 def are_independent(scene: Scene, hypothesis: Hypothesis, first: int, second: int) -> bool:
