@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from rtloc.dsp.cells import Cells
+from rtloc.dsp.health import HealthMonitor
 from rtloc.errors import InputError, warn_once
 from rtloc.front_end import FrontEnd
 from rtloc.messages import SILENCE_DBFS, Channel, Maps, Result, Source
 from rtloc.methods import METHODS
 from rtloc.misfit.monitor import MisfitMonitor
-from rtloc.plan import make_plan
+from rtloc.plan import Plan, make_plan
 from rtloc.raster import Raster
 from rtloc.settings import Settings
-from rtloc.tracking import TRACKERS
+from rtloc.tracking import TRACKERS, PeakLabeller, Tracker
 from rtloc.tracking.track import Estimate
 from rtloc.warmup import WARM_UPS, explaining_compilation, one_blas_thread, warm_up_samples
 
@@ -232,6 +234,19 @@ class Localizer:
             age_s=round(seen.age_s, 3),
             position_m=None if position is None else tuple((position.round(3) + 0.0).tolist()),
         )
+
+
+@dataclass(frozen=True, slots=True)
+class Insight:
+    """What a localizer knows beyond its results, for the separator to read. It is no part of the public interface."""
+
+    plan: Plan
+    health: HealthMonitor
+    tracker: Tracker | PeakLabeller
+
+    @classmethod
+    def into(cls, localizer: Localizer) -> "Insight":
+        return cls(localizer._plan, localizer._health, localizer._tracker)
 
 
 def _dbfs(power: float) -> float:

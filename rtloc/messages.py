@@ -82,6 +82,27 @@ class Maps(Message, frozen=True, kw_only=True, tag="map"):
     sparse: Annotated[list[list[float]], Meta(description="The power that the solver assigns, relative to its peak.")]
 
 
+class SourceAudio(msgspec.Struct, frozen=True, kw_only=True):
+    """The next samples of one source."""
+
+    id: Annotated[int, Meta(description="As in doa. Fixed beams are -1, -2 and so on, in the order given.")]
+    start_s: Annotated[float, Meta(description="The stream time of the first sample. A new track's is in the past.")]
+    samples: Annotated[bytes, Meta(description="Little-endian float32, from -1 to 1, after the post-filter.")]
+    unfiltered: Annotated[bytes, Meta(description="The same samples without the post-filter.")]
+    direction: Annotated[Vector, Meta(description="The unit vector [x, y, z] along which the beam points.")]
+    activity: Annotated[float, _within(0, 1, "As in doa. A fixed beam has that of the tracks in it.")]
+    gain_db: Annotated[float, Meta(description="By how much the last sample was amplified.")]
+
+
+class Audio(Message, frozen=True, kw_only=True, tag="audio"):
+    """Each source's sound, apart from the others. Only a daemon that was started with --audio sends it."""
+
+    sample_rate_hz: Annotated[int, Meta(description="Of every source's samples.")]
+    start_s: Annotated[float, Meta(description="The stream time at which this message's new samples begin.")]
+    end_s: Annotated[float, Meta(description="And at which they end. It is the next start_s, unless audio was lost.")]
+    sources: Annotated[tuple[SourceAudio, ...], Meta(description="Empty when nothing is tracked.")]
+
+
 class Status(Message, frozen=True, kw_only=True, tag="status"):
     """How the daemon is doing. The counters run from its start."""
 
@@ -103,4 +124,5 @@ class Status(Message, frozen=True, kw_only=True, tag="status"):
     recording: Annotated[Literal["off", "on", "failed"], Meta(description="Whether the audio is being recorded.")] = (
         "off"
     )
+    audio: Annotated[bool, Meta(description="Whether subscribers can have each source's audio.")] = False
     channels: Annotated[tuple[Channel, ...], Meta(description="Each microphone; empty unless running.")] = ()

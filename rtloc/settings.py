@@ -61,6 +61,15 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     region: Region | None = None
 
 
+class AudioSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Everything that decides, given the tracks, which audio each source gets."""
+
+    sample_rate_hz: Annotated[int, Meta(ge=8000, le=48000)] = 16000
+    gain_db: Annotated[float, Meta(ge=-60, le=100)] | None = None  # by default each source's is set by its level
+    latency_s: Annotated[float, Meta(ge=0.06, le=1)] = 0.15  # the most, from the ring buffer to a subscriber
+    beams: Annotated[tuple[tuple[Azimuth, Elevation], ...], Meta(max_length=16)] = ()  # fixed, beside the tracked
+
+
 Text = Annotated[str, Meta(min_length=1)]
 
 
@@ -74,3 +83,5 @@ class DaemonSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_f
     record: Text | None = None  # a folder for the audio and the results
     record_limit_mb: Annotated[float, Meta(ge=1, le=1e9)] = 10_000.0  # past it, the oldest recordings are deleted
     record_file_s: Annotated[float, Meta(ge=1, le=86400)] = 600.0  # the length of one file
+    audio: bool = False  # publish each source's audio
+    insecure_audio: bool = False  # even to other machines, with no keys

@@ -36,6 +36,7 @@ class Aperture:
             axes[:, :2] = axes[:, :2] @ self.lattice.turn
         self.positions_m = np.ascontiguousarray((positions_m - centre) @ axes)
         self.diameter_m = float(np.linalg.norm(positions_m[:, None] - positions_m, axis=2).max())
+        self.length_m = math.sqrt(12 * float(self.positions_m.var(0).sum()) / self.dimensions)  # of a line as wide
         self.to_world = array_to_world @ axes
         self.centre_m = array_to_world @ centre
 

@@ -29,7 +29,7 @@ class Steering:
 class Beamformer:
     """Whitened vectors are in the eigenbasis of the field's coherence matrix, sinc(k distance)."""
 
-    def __init__(self, aperture: Aperture, bands: Bands, working: np.ndarray) -> None:
+    def __init__(self, aperture: Aperture, bands: Bands, working: np.ndarray, noise: float = CAPSULE_NOISE) -> None:
         self._positions, self._bands = aperture.positions_m, bands
         self._wavenumbers = bands.pack(bands.bin_wavenumbers)
         self._first, self._spacing = bands.bin_wavenumbers[0], bands.bin_wavenumbers[1] - bands.bin_wavenumbers[0]
@@ -37,7 +37,7 @@ class Beamformer:
         positions, wavenumbers = aperture.positions_m[index], bands.bin_wavenumbers[:, None, None]
         field = np.sinc(wavenumbers * np.linalg.norm(positions[:, None] - positions, axis=2) / np.pi)
         values, vectors = np.linalg.eigh(field)
-        scaled = vectors / np.sqrt(values + CAPSULE_NOISE)[:, None]
+        scaled = vectors / np.sqrt(values + noise)[:, None]
         whitening = np.zeros((len(field), padded(len(working)), len(working)))
         whitening[:, : len(index), index] = scaled.transpose(0, 2, 1)
         self._whitening = bands.pack(whitening)

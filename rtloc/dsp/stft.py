@@ -15,15 +15,15 @@ POWER_OF_BINS = 2 / (3 / 8)
 class Stft:
     """Collects samples into steps, so that results do not depend on the blocks in which they arrive."""
 
-    def __init__(self, bands: Bands, columns: Sequence[int], frames: int) -> None:
-        """`columns` says where in the input each microphone is."""
+    def __init__(self, bands: Bands, columns: Sequence[int], frames: int, window_power: float = 1.0) -> None:
+        """`columns` says where in the input each microphone is. The Hann window is raised to `window_power`."""
         self.hop, self._count, first = bands.frame // 2, len(columns), columns[0]
         in_order = list(columns) == list(range(first, first + len(columns)))
         self._columns = slice(first, first + len(columns)) if in_order else np.array(columns)  # a slice is far quicker
         self._lanes = zeros((frames + 1) * self.hop, -(-len(columns) // LANES))
         self._samples = self._lanes.reshape(len(self._lanes), -1)
         bins = np.where(bands.bin_index < bands.bins, bands.first_bin + bands.bin_index, -1)
-        self._fft = Fft(np.hanning(bands.frame + 1)[:-1], bins)
+        self._fft = Fft(np.hanning(bands.frame + 1)[:-1] ** window_power, bins)
         self._spectra = zeros(frames, len(bins), len(columns), 2)
         self.restart()
 
@@ -31,6 +31,11 @@ class Stft:
     def missing(self) -> int:
         """Samples that the step still lacks."""
         return len(self._samples) - self._filled
+
+    @property
+    def frames(self) -> range:
+        """Those of the step that it has all the samples for."""
+        return range(self._start // self.hop, self._filled // self.hop - 1)
 
     @property
     def holds_a_frame(self) -> bool:
@@ -64,7 +69,7 @@ class Stft:
         """
         if self._start or self.missing:
             self._spectra[:] = 0
-        self._fft.transform(self._lanes, self._start // self.hop, self._filled // self.hop - 1, self._spectra)
+        self._fft.transform(self._lanes, self.frames.start, self.frames.stop, self._spectra)
         return self._spectra
 
     def advance(self) -> None:

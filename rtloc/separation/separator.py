@@ -1,0 +1,133 @@
+"""Samples in, each source's audio out: no threads, clock or I/O."""
+
+import math
+
+import numpy as np
+from msgspec.structs import replace
+
+from rtloc.localizer import Insight, Localizer
+from rtloc.messages import Audio, SourceAudio
+from rtloc.separation.bearings import Aims, Bearing, fixed_bearings, tracked_bearings
+from rtloc.separation.framing import FRAMES_PER_UPDATE, Framing
+from rtloc.separation.loudness import Leveller
+from rtloc.separation.spectra import Spectra
+from rtloc.separation.synthesis import Synthesis
+from rtloc.separation.voice import Voice
+from rtloc.separation.wpd import LAGS
+from rtloc.settings import AudioSettings
+from rtloc.warmup import explaining_compilation, one_blas_thread
+
+LEAD_IN_S = 0.25  # before the sound on which a track began: a word may open with a fainter one
+MOST_RESTING = 6  # voices that keep their gain and what they have learnt, for when their id returns
+
+
+class Separator:
+    """Follows a localizer's tracks, and changes nothing in it. Creating one compiles its kernels, or loads them.
+
+    Give both the same samples, the localizer first, and never more than `missing` at once. The audio then does not
+    depend on how the stream is cut into blocks.
+    """
+
+    def __init__(self, localizer: Localizer, settings: AudioSettings) -> None:
+        self._localizer, self._gain_db = localizer, settings.gain_db
+        self._plan = plan = Insight.into(localizer).plan
+        self._framing = framing = Framing.of(plan, settings)
+        self.message_frames = framing.frames_per_message * framing.hop  # of the input
+        self._fixed = fixed_bearings(plan, settings.beams)
+        self._synthesis = Synthesis(framing)
+        self._voices: dict[int, Voice] = {}
+        self._resting: dict[int, Voice] = {}
+        self._seq = 0
+        with one_blas_thread(), explaining_compilation():
+            self._spectra = Spectra(plan, framing, framing.pre_roll + max(LAGS))
+            self._warm_up()
+        self.restart(0)
+
+    @property
+    def missing(self) -> int:
+        """How many more frames `process` needs for the next message."""
+        return self._spectra.stft.missing
+
+    def restart(self, position: int) -> None:
+        """Begin anew at this frame of the stream. Unless `finish` came before, the sources break off."""
+        self._spectra.restart(position)
+        self._voices.clear()
+        self._resting.clear()
+
+    def process(self, samples: np.ndarray) -> Audio | None:
+        """`samples` are floats, shaped (frames, input channels). Returns the message that they complete, if any."""
+        first = self._spectra.count
+        self._spectra.stft.feed(samples)
+        if self.missing:
+            return None
+        pieces = self._step()
+        return self._message(first, self._spectra.count, pieces)
+
+    def finish(self) -> Audio | None:
+        """Before a gap and at the end: the frames that no message has had, and each source's fade."""
+        first = self._spectra.count
+        pieces = {piece.id: piece for piece in (self._step() if self._spectra.stft.holds_a_frame else [])}
+        for number in list(self._voices):
+            fade = self._rest(number)
+            if last := pieces.get(number):
+                fade = replace(last, samples=last.samples + fade.samples, unfiltered=last.unfiltered + fade.unfiltered)
+            pieces[number] = fade
+        return self._message(first, self._spectra.count + 1, list(pieces.values())) if self._spectra.count else None
+
+    def _step(self) -> list[SourceAudio]:
+        spectra, insight, first = self._spectra, Insight.into(self._localizer), self._spectra.count
+        if changed := insight.health.working.tolist() != spectra.working.tolist():
+            with one_blas_thread():
+                spectra.use(insight.health.working)
+            for voice in (*self._voices.values(), *self._resting.values()):
+                voice.forget()
+        spectra.analyse(insight.health.gains)
+        if first and spectra.count % FRAMES_PER_UPDATE and not changed:
+            return [voice.catch_up(None) for voice in self._voices.values()]
+        tracked = tracked_bearings(insight.tracker, spectra.start_of(spectra.count + 1))
+        return self._update(Aims(self._plan, tracked, self._fixed, spectra.steer), first)
+
+    def _update(self, aims: Aims, first: int) -> list[SourceAudio]:
+        pieces = [self._rest(number) for number in list(self._voices) if number not in aims.sources]
+        for number, source in aims.sources.items():
+            voice = self._voices[number] = self._voices.get(number) or self._wake(source, first)
+            voice.direction = tuple(((self._plan.aperture.to_world @ source.path[-1, :3]).round(6) + 0.0).tolist())
+            pieces.append(voice.catch_up(aims))
+        return pieces
+
+    def _wake(self, source: Bearing, first: int) -> Voice:
+        """It starts before the source did, but never within audio that its id has had."""
+        spectra, framing = self._spectra, self._framing
+        voice = self._resting.pop(source.id, None)
+        voice = voice or Voice(source.id, spectra, self._synthesis, Leveller(framing.output_rate_hz, self._gain_db))
+        onset = 1 + (source.since_s - LEAD_IN_S - spectra.start_of(1)) / spectra.bands.hop_s
+        voice.frame = max(math.floor(min(onset, first)), spectra.count - framing.pre_roll, voice.frame)
+        return voice
+
+    def _rest(self, number: int) -> SourceAudio:
+        voice = self._resting[number] = self._voices.pop(number)
+        within_reach = self._spectra.count - self._framing.pre_roll
+        for old in list(self._resting)[:-MOST_RESTING]:
+            if self._resting[old].frame <= within_reach:
+                del self._resting[old]
+        return voice.fade_out()
+
+    def _message(self, first: int, stop: int, pieces: list[SourceAudio]) -> Audio:
+        self._seq += 1
+        return Audio(
+            array_id=self._localizer.array_id,
+            seq=self._seq - 1,
+            time_unix_s=self._spectra.start_of(stop),
+            sample_rate_hz=self._framing.output_rate_hz,
+            start_s=self._spectra.start_of(first),
+            end_s=self._spectra.start_of(stop),
+            sources=tuple(sorted((piece for piece in pieces if piece.samples), key=lambda piece: piece.id)),
+        )
+
+    def _warm_up(self) -> None:
+        """One beam on silence takes every kernel."""
+        spectra = self._spectra
+        for _ in range(2):
+            spectra.stft.feed(np.zeros((self.missing, max(self._plan.channels)), np.float32))
+            spectra.analyse(np.ones(len(self._plan.channels), np.float32))
+        self._update(Aims(self._plan, [], fixed_bearings(self._plan, ((0, 0),)), spectra.steer), 0)
