@@ -12,9 +12,11 @@ if TYPE_CHECKING:
     from rtloc.localizer import Localizer
     from rtloc.messages import Channel, Maps, Result, Source, Status
     from rtloc.settings import Region, Sector, Settings
+    from rtloc.stream.audio_subscriber import AudioSubscription, subscribe_audio
     from rtloc.stream.subscriber import Subscription, subscribe
 
 __all__ = [
+    "AudioSubscription",
     "Channel",
     "InputError",
     "Localizer",
@@ -28,9 +30,11 @@ __all__ = [
     "Status",
     "Subscription",
     "subscribe",
+    "subscribe_audio",
 ]
 
 _HOMES = {
+    "AudioSubscription": "stream.audio_subscriber",
     "Channel": "messages",
     "InputError": "errors",
     "Localizer": "localizer",
@@ -44,6 +48,7 @@ _HOMES = {
     "Status": "messages",
     "Subscription": "stream.subscriber",
     "subscribe": "stream.subscriber",
+    "subscribe_audio": "stream.audio_subscriber",
 }
 
 

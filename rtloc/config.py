@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import msgspec
 
 from rtloc.arrays.profiles import built_in_path
 from rtloc.errors import InputError
-from rtloc.settings import DaemonSettings, Settings
+from rtloc.settings import AudioSettings, DaemonSettings, Settings
 from rtloc.text import read_text
 from rtloc.toml import convert, parse_toml
 
@@ -24,6 +25,7 @@ class Config(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     version: int = VERSION
     localizer: Settings = msgspec.field(default_factory=Settings)
     daemon: DaemonSettings = msgspec.field(default_factory=DaemonSettings)
+    audio: AudioSettings = msgspec.field(default_factory=AudioSettings)
 
 
 def load_config(path: Path | str | None = None, overrides: Overrides | None = None) -> Config:
@@ -77,8 +79,11 @@ def _read(path: Path) -> dict[str, Any]:
 def _check_sections(data: dict[str, Any], path: Path) -> None:
     if "positions_m" in data:
         raise InputError(f"{path} is a geometry file, not a configuration: give it to --array")
-    homes = {"localizer": Settings.__struct_fields__, "daemon": DaemonSettings.__struct_fields__}
-    for section, other in (("localizer", "daemon"), ("daemon", "localizer")):
+    kinds: dict[str, type[msgspec.Struct]] = {"localizer": Settings, "daemon": DaemonSettings, "audio": AudioSettings}
+    homes = {section: [field.name for field in msgspec.structs.fields(kind)] for section, kind in kinds.items()}
+    if isinstance(data.get("audio"), bool):
+        raise InputError(f"{path}: audio belongs under [daemon]")
+    for section, other in permutations(homes, 2):
         for key in homes[other]:
             if isinstance(data.get(section), dict) and key in data[section] and key not in homes[section]:
                 raise InputError(f"{path}: {key} belongs under [{other}], not [{section}]")

@@ -22,6 +22,7 @@ def command(file: Path | None, config_path: Path | None, localizer_flags: dict[s
     """
     from rtloc.arrays.profiles import array_of
     from rtloc.config import as_toml, load_config
+    from rtloc.daemon.run_plan import check_privacy
     from rtloc.stream.endpoints import split_address, split_endpoint
 
     if file and config_path:
@@ -30,6 +31,7 @@ def command(file: Path | None, config_path: Path | None, localizer_flags: dict[s
     for transport, address in map(split_endpoint, config.daemon.bind):
         if transport == "tcp":
             split_address(address)
+    check_privacy(config.daemon)
     array = array_of(config.localizer)
     from rtloc.localizer import Localizer
 

@@ -36,7 +36,7 @@ def command(guided: bool, config_path: Path | None, localizer_flags: dict[str, A
         from rtloc.doctor.checks import check
 
         config = load_config(config_path, {"localizer": localizer_flags, "daemon": daemon_flags})
-        plan = RunPlan.checked(config.localizer, replace(config.daemon, record=None), None)
+        plan = RunPlan.checked(config.localizer, replace(config.daemon, record=None), config.audio, None)
         failed = []
         for finding in check(plan, process.stop, _ask if guided else None):
             _show(finding)

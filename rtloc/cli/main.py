@@ -19,6 +19,8 @@ COMMANDS = [
     "run",
     "listen",
     "locate",
+    "audio",
+    "separate",
     "demo",
     "web",
     "simulate",

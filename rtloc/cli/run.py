@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from rtloc.cli.audio_options import audio_options
 from rtloc.cli.input_options import device_options, recording_options
 from rtloc.cli.options import localizer_options, raw_options
 from rtloc.daemon.process import Process
-from rtloc.settings import DaemonSettings, Settings
+from rtloc.errors import warn_once
+from rtloc.settings import AudioSettings, DaemonSettings, Settings
 from rtloc.stream import DEFAULT_ENDPOINT
 
 if TYPE_CHECKING:
@@ -33,6 +35,11 @@ _SLOWEST = 0.01
 @click.option("--wait-for-subscriber", is_flag=True, help="Take no audio until somebody subscribes to the results.")
 @click.option("--record", metavar="DIR", help="Keep the audio and the results there, in rotating files.")
 @recording_options
+@click.option("--audio/--no-audio", default=None, help="Also publish each source's audio, for `rtloc audio`.")
+@click.option(
+    "--insecure-audio/--no-insecure-audio", default=None, help="Accept that with no --keys other machines can hear it."
+)
+@audio_options
 @localizer_options
 @raw_options
 def command(
@@ -42,6 +49,7 @@ def command(
     wait_for_subscriber: bool,
     config_path: Path | None,
     localizer_flags: dict[str, Any],
+    audio_flags: dict[str, Any],
     raw: "RawFormat",
     **daemon_flags: Any,
 ) -> None:
@@ -51,7 +59,8 @@ def command(
     SIGTERM and Ctrl-C end it.
     """
     _check_replay_flags(replay, loop, speed, daemon_flags)
-    overrides = {"localizer": localizer_flags, "daemon": daemon_flags | {"bind": daemon_flags["bind"] or None}}
+    daemon_flags["bind"] = daemon_flags["bind"] or None
+    overrides = {"localizer": localizer_flags, "daemon": daemon_flags, "audio": audio_flags}
 
     with Process(reloads=True) as process:
         from rtloc.audio.reading import open_recording
@@ -59,9 +68,11 @@ def command(
         from rtloc.config import load_config
         from rtloc.daemon.supervisor import Supervisor
 
-        def load() -> tuple[Settings, DaemonSettings]:
+        def load() -> tuple[Settings, DaemonSettings, AudioSettings]:
             config = load_config(config_path, overrides)
-            return config.localizer, config.daemon
+            if not config.daemon.audio and any(value is not None for value in audio_flags.values()):
+                warn_once("--beam and the --audio-... flags do nothing without --audio")
+            return config.localizer, config.daemon, config.audio
 
         playback = None
         if replay is not None:

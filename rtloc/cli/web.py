@@ -14,9 +14,16 @@ from rtloc.cli.subscribing import endpoint_argument, key_option, run_until_stopp
 @click.option("--host", default="127.0.0.1", show_default=True, help="0.0.0.0 lets a phone, or anyone else, in.")
 @click.option("--allow-host", "names", metavar="NAME", multiple=True, help="A name of this machine, such as pi.local.")
 @click.option("--open", "open_browser", is_flag=True, help="Open the page in a browser.")
+@click.option("--insecure-audio", is_flag=True, help="Let the page play audio even where other machines can open it.")
 @key_option
 def command(
-    endpoint: str, port: int, host: str, names: tuple[str, ...], open_browser: bool, keys: tuple[str, ...]
+    endpoint: str,
+    port: int,
+    host: str,
+    names: tuple[str, ...],
+    open_browser: bool,
+    insecure_audio: bool,
+    keys: tuple[str, ...],
 ) -> None:
     """Show a daemon's sources live in a browser.
 
@@ -24,6 +31,7 @@ def command(
     """
     import webbrowser
 
+    from rtloc.stream.endpoints import is_loopback
     from rtloc.stream.receiver import Receiver
     from rtloc.web.server import make_app, serve
 
@@ -35,4 +43,7 @@ def command(
 
     subscribe = partial(Receiver, [endpoint], ["doa", "map"], newest=True, keys=keys)
     subscribe().close()  # a bad endpoint or key is refused now, and not when the first viewer comes
-    run_until_stopped(serve(make_app(subscribe, [host, *names]), host, port, announce))
+    # A name on a loopback server is for a proxy, which serves other machines too.
+    may_play = insecure_audio or all(map(is_loopback, [host, *names]))
+    listen = partial(Receiver, [endpoint], ["audio"], keys=keys) if may_play else None
+    run_until_stopped(serve(make_app(subscribe, [host, *names], listen), host, port, announce, plays=may_play))

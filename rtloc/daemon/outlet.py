@@ -25,7 +25,7 @@ class Outlet:
     ) -> None:
         self._lossless, self._stop = lossless, stop
         self._sent = sent
-        self._open(settings.bind, settings.keys)
+        self._open(settings)
 
     @property
     def endpoints(self) -> tuple[str, ...]:
@@ -44,13 +44,13 @@ class Outlet:
 
     def move(self, settings: DaemonSettings) -> None:
         """Publish as `settings` say. If that cannot be done, go on as before and raise the reason."""
-        before = self.endpoints, self._keys
+        before = replace(self._settings, bind=self.endpoints)
         self._publisher.close()  # the new endpoints may overlap the old
         try:
-            self._open(settings.bind, settings.keys)
+            self._open(settings)
         except RtlocError:
             try:
-                self._open(*before)
+                self._open(before)
             except RtlocError as error:
                 raise OutletLost(str(error)) from None
             raise
@@ -58,9 +58,15 @@ class Outlet:
     def close(self) -> None:
         self._publisher.close()
 
-    def _open(self, endpoints: tuple[str, ...], keys: str | None) -> None:
-        self._publisher = Publisher(endpoints, keys, lossless=self._lossless, stop=self._stop)
-        self._keys = keys
+    def _open(self, settings: DaemonSettings) -> None:
+        self._publisher = Publisher(
+            settings.bind,
+            settings.keys,
+            lossless=self._lossless,
+            insecure_audio=settings.insecure_audio,
+            stop=self._stop,
+        )
+        self._settings = settings
         log.info("publishing on %s", ", ".join(self.endpoints))
 
 

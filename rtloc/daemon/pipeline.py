@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rtloc.audio.capture.thread import Capture
 from rtloc.audio.reading.replay import Playback, Replay
@@ -12,11 +11,8 @@ from rtloc.audio.recording.recorder import Recorder
 from rtloc.audio.source import AudioSource
 from rtloc.daemon.continuity import Continuity
 from rtloc.daemon.outlet import Outlet
-from rtloc.daemon.run_plan import RunPlan, block_frames
+from rtloc.daemon.run_plan import Engine, RunPlan, block_frames
 from rtloc.daemon.worker import Worker
-
-if TYPE_CHECKING:
-    from rtloc.localizer import Localizer
 
 _WORKER_DEADLINE_S, _STOP_DEADLINE_S = 0.3, 1.0
 _LAST_WRITES_DEADLINE_S = 60.0
@@ -24,16 +20,16 @@ _LAST_WRITES_DEADLINE_S = 60.0
 
 class Pipeline:
     def __init__(
-        self, plan: RunPlan, localizer: "Localizer", outlet: Outlet, continuity: Continuity, changed: Callable[[], None]
+        self, plan: RunPlan, engine: Engine, outlet: Outlet, continuity: Continuity, changed: Callable[[], None]
     ) -> None:
         self._plan, self._changed = plan, changed
-        self._block_frames = block_frames(localizer, plan.sample_rate_hz)
+        self._block_frames = block_frames(engine, plan.sample_rate_hz)
         self.source: AudioSource
         if isinstance(plan.input, Playback):
             self.source = Replay(plan.input, self._block_frames, changed)
         else:
             self.source = Capture(plan.input, self._block_frames, changed, after=continuity.bookmark)
-        self.worker = Worker(localizer, self.source.ring.reader(), outlet, continuity, changed)
+        self.worker = Worker(engine, self.source.ring.reader(), outlet, continuity, changed)
         self.recorder: Recorder | None = None
         self._start_recorder()
         self.worker.start()
@@ -49,17 +45,19 @@ class Pipeline:
             if thread:
                 thread.raise_if_failed()
 
-    def can_follow(self, plan: RunPlan, localizer: "Localizer") -> bool:
+    def can_follow(self, plan: RunPlan, engine: Engine) -> bool:
         """Whether the source can stay as it is under a new plan."""
         return isinstance(plan.input, Playback) or (
-            plan.input == self._plan.input and block_frames(localizer, plan.sample_rate_hz) == self._block_frames
+            plan.input == self._plan.input and block_frames(engine, plan.sample_rate_hz) == self._block_frames
         )
 
-    def follow(self, plan: RunPlan, localizer: "Localizer") -> None:
+    def follow(self, plan: RunPlan, engine: Engine) -> None:
         """Change what the plan changes, and leave the rest running. A recording that had failed starts again."""
         before, self._plan = self._plan, plan
         if not plan.localizes_like(before):
-            self.worker.adopt(localizer)
+            self.worker.adopt(engine)
+        elif (plan.daemon.audio, plan.audio) != (before.daemon.audio, before.audio):
+            self.worker.adopt(engine._replace(localizer=self.worker.localizer))
         if _recording_of(plan) != _recording_of(before) or (self.recorder and self.recorder.problem):
             self._stop_recorder(_STOP_DEADLINE_S)
             self._start_recorder()

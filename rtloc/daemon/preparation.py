@@ -3,20 +3,16 @@
 import ctypes
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from rtloc.audio.watched_thread import WatchedThread
-from rtloc.daemon.run_plan import RunPlan
-
-if TYPE_CHECKING:
-    from rtloc.localizer import Localizer
+from rtloc.daemon.run_plan import Engine, RunPlan
 
 
 class Preparation(WatchedThread):
     """Builds a localizer aside, since the first compilation takes long and the daemon must answer meanwhile."""
 
     plan: RunPlan
-    localizer: "Localizer"
+    engine: Engine
     compiled = False  # rather than loaded from the cache
     cached = False  # whether another process would find every kernel there
 
@@ -31,7 +27,7 @@ class Preparation(WatchedThread):
 
         self.plan = self._make_plan()
         with event.install_timer("numba:compile", self._note_compilation):
-            self.localizer = self.plan.localizer()
+            self.engine = self.plan.engine()
         self.cached = kernel_cache.is_complete()
         _return_spare_memory()
 

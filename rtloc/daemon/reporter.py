@@ -34,6 +34,8 @@ class Reporter:
         if not last or (status.state, status.reason) != (last.state, last.reason):
             notify(STATUS=": ".join(filter(None, [status.state.replace("_", " "), status.reason or status.device])))
             self._log_change(status, last)
+        if status.audio != bool(last and last.audio):
+            log.info("audio is on: subscribers can hear each source" if status.audio else "audio is off")
         if last and status.gaps > last.gaps:
             self._warn("gap", f"a gap of {status.gap_s - last.gap_s:.2f} s in the audio; {status.gaps} so far")
         self._outlet.send(status)
@@ -57,4 +59,5 @@ class Reporter:
 
 
 def _gist(status: Status) -> tuple:
-    return status.state, status.reason, status.device, status.array_id, status.mount, status.gaps, status.recording
+    set_up = status.device, status.array_id, status.mount, status.recording, status.audio
+    return status.state, status.reason, status.gaps, set_up

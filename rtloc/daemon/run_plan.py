@@ -1,8 +1,9 @@
-"""A configuration that has been checked against the world, and the localizer that it calls for."""
+"""A configuration that has been checked against the world, and the engine that it calls for."""
 
 from dataclasses import dataclass
+from itertools import filterfalse
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from rtloc.arrays.profiles import check_channel_count, load_array
 from rtloc.audio.capture.selection import Wanted
 from rtloc.audio.reading.replay import Playback
 from rtloc.audio.recording.archive import prepare_folder
-from rtloc.settings import DaemonSettings, Mount, Settings
+from rtloc.errors import InputError
+from rtloc.settings import AudioSettings, DaemonSettings, Mount, Settings
+from rtloc.stream.endpoints import is_local
 
 if TYPE_CHECKING:
     from rtloc.localizer import Localizer
+    from rtloc.separation.separator import Separator
 
 # Five make a driver's buffer, which for 16 channels stays under 1 MB. Longer ones would save a little CPU, but they
 # beat against a sound server's own quantum so slowly that the sample clock takes their lateness for lost audio.
@@ -25,12 +29,16 @@ _LONGEST_BLOCK_S = 0.05
 class RunPlan:
     settings: Settings
     daemon: DaemonSettings
+    audio: AudioSettings
     array: Array
     input: Wanted | Playback
 
     @classmethod
-    def checked(cls, settings: Settings, daemon: DaemonSettings, playback: Playback | None) -> "RunPlan":
+    def checked(
+        cls, settings: Settings, daemon: DaemonSettings, audio: AudioSettings, playback: Playback | None
+    ) -> "RunPlan":
         """Raises for every mistake that shows without building the localizer, which can take long."""
+        check_privacy(daemon)
         array = load_array(settings.array)
         if playback:
             recording = playback.recording
@@ -38,7 +46,7 @@ class RunPlan:
         source = playback or Wanted.for_array(array, settings.channels, daemon.device, daemon.sample_rate_hz)
         if daemon.record:
             prepare_folder(Path(daemon.record))
-        return cls(settings, daemon, array, source)
+        return cls(settings, daemon, audio, array, source)
 
     @property
     def array_id(self) -> str:
@@ -66,9 +74,35 @@ class RunPlan:
 
         return Localizer(self.settings, sample_rate_hz=self.sample_rate_hz)
 
+    def engine(self) -> "Engine":
+        localizer = self.localizer()
+        if not self.daemon.audio:
+            return Engine(localizer)
+        from rtloc.separation.separator import Separator
 
-def block_frames(localizer: "Localizer", sample_rate_hz: int) -> int:
+        return Engine(localizer, Separator(localizer, self.audio))
+
+
+class Engine(NamedTuple):
+    """What the worker runs."""
+
+    localizer: "Localizer"
+    separator: "Separator | None" = None
+
+
+def check_privacy(daemon: DaemonSettings) -> None:
+    if daemon.audio and daemon.keys is None and not daemon.insecure_audio:
+        for endpoint in filterfalse(is_local, daemon.bind):
+            raise InputError(
+                f"with audio on {endpoint}, anyone who reaches it could hear the room: "
+                "give --keys (see `rtloc keys`), or accept that with --insecure-audio"
+            )
+
+
+def block_frames(engine: Engine, sample_rate_hz: int) -> int:
     """Few callbacks, yet no result left waiting for its block to fill: a whole fraction of a fresh localizer's step."""
-    step, longest = localizer.frames_until_result, round(_LONGEST_BLOCK_S * sample_rate_hz)
+    step, longest = engine.localizer.frames_until_result, round(_LONGEST_BLOCK_S * sample_rate_hz)
     shortest = min(step, longest // 4)
+    if engine.separator:  # nor a message of audio
+        longest = min(longest, engine.separator.message_frames)
     return next((frames for frames in range(longest, shortest, -1) if step % frames == 0), shortest)

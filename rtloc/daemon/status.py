@@ -22,6 +22,7 @@ def plain_status(plan: RunPlan, tally: Tally, state: State, reason: str) -> Stat
         state=state,
         reason=reason,
         mount=plan.mount,
+        audio=plan.daemon.audio,
         **asdict(tally),
     )
 

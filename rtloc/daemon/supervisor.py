@@ -5,7 +5,7 @@ import logging
 import os
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 import msgspec
 
@@ -17,15 +17,13 @@ from rtloc.daemon.pipeline import Pipeline
 from rtloc.daemon.preparation import Preparation
 from rtloc.daemon.process import Process
 from rtloc.daemon.reporter import Reporter
-from rtloc.daemon.run_plan import RunPlan
+from rtloc.daemon.run_plan import Engine, RunPlan
 from rtloc.daemon.status import is_stuck, plain_status, status_of
 from rtloc.daemon.systemd import notify
 from rtloc.errors import RtlocError
 from rtloc.messages import State, Status
-from rtloc.settings import DaemonSettings, Settings
-
-if TYPE_CHECKING:
-    from rtloc.localizer import Localizer
+from rtloc.settings import AudioSettings, DaemonSettings, Settings
+from rtloc.stream import REPLAY_ENDED
 
 _TICK_S = 0.5
 _SUBSCRIBER_TICK_S = 0.02
@@ -33,7 +31,7 @@ _GIVE_UP_S = 120.0  # on a stuck worker
 
 log = logging.getLogger("rtloc")
 
-Load = Callable[[], tuple[Settings, DaemonSettings]]
+Load = Callable[[], tuple[Settings, DaemonSettings, AudioSettings]]
 
 
 class _Handover(msgspec.Struct):
@@ -43,6 +41,7 @@ class _Handover(msgspec.Struct):
     daemon: DaemonSettings
     endpoints: tuple[str, ...]  # as bound, so that a port that the system chose stays
     continuity: Continuity = msgspec.field(name="history")  # the program may have been upgraded under the process
+    audio: AudioSettings = msgspec.field(default_factory=AudioSettings)
 
 
 class _Stopped(Exception):
@@ -61,7 +60,7 @@ class Supervisor:
         if process.handover:
             handover = msgspec.json.decode(process.handover, type=_Handover)
             self._plan, self._continuity = (
-                RunPlan.checked(handover.settings, handover.daemon, playback),
+                RunPlan.checked(handover.settings, handover.daemon, handover.audio, playback),
                 handover.continuity,
             )
             publishing = msgspec.structs.replace(handover.daemon, bind=handover.endpoints)
@@ -90,7 +89,7 @@ class Supervisor:
             self._shut_down(f"failed: {error}")
             raise
         else:
-            self._shut_down("the replay ended")
+            self._shut_down(REPLAY_ENDED)
 
     def _read_plan(self) -> RunPlan:
         return RunPlan.checked(*self._load(), self._playback)
@@ -98,7 +97,7 @@ class Supervisor:
     def _status(self, state: State, reason: str) -> Status:
         return plain_status(self._plan, self._continuity.tally, state, reason)
 
-    def _warm_up(self, wait_for_subscriber: bool) -> "Localizer":
+    def _warm_up(self, wait_for_subscriber: bool) -> Engine:
         gc.disable()  # Numba's import makes many objects and no garbage: looking for some takes a tenth of the start
         preparation = Preparation(lambda: self._plan, self._process.changed.set)
         preparation.start()
@@ -114,17 +113,20 @@ class Supervisor:
             # The compiler would keep some 80 MB for as long as the daemon runs; a successor only reads the cache.
             raise _StartAfresh("starting", "preparing the localizer")
         notify(READY=1)
-        if wait_for_subscriber and not self._outlet.has_subscriber("doa"):
+        if wait_for_subscriber and not self._has_subscriber():
             log.info("waiting for a subscriber")
-        while wait_for_subscriber and not self._outlet.has_subscriber("doa"):
+        while wait_for_subscriber and not self._has_subscriber():
             if not self._reporter.due_in_s:
                 notify(WATCHDOG=1)
             self._reporter.report(self._status("starting", "waiting for a subscriber"))
             self._sleep(_SUBSCRIBER_TICK_S)
-        return preparation.localizer
+        return preparation.engine
 
-    def _start(self, localizer: "Localizer") -> None:
-        self._pipeline = Pipeline(self._plan, localizer, self._outlet, self._continuity, self._process.changed.set)
+    def _has_subscriber(self) -> bool:
+        return self._outlet.has_subscriber("doa") or (self._plan.daemon.audio and self._outlet.has_subscriber("audio"))
+
+    def _start(self, engine: Engine) -> None:
+        self._pipeline = Pipeline(self._plan, engine, self._outlet, self._continuity, self._process.changed.set)
 
     def _serve(self) -> None:
         while pipeline := self._pipeline:
@@ -171,7 +173,7 @@ class Supervisor:
         try:
             prepared.raise_if_failed()
             old, new = self._plan.daemon, prepared.plan.daemon
-            if (old.bind, old.keys) != (new.bind, new.keys):
+            if (old.bind, old.keys, old.insecure_audio) != (new.bind, new.keys, new.insecure_audio):
                 self._outlet.move(new)
         except OutletLost:
             raise
@@ -180,10 +182,10 @@ class Supervisor:
             self._refusal = "reload refused: the old settings stay"
             return
         self._plan, self._refusal = prepared.plan, ""
-        if pipeline.can_follow(prepared.plan, prepared.localizer):
-            pipeline.follow(prepared.plan, prepared.localizer)
+        if pipeline.can_follow(prepared.plan, prepared.engine):
+            pipeline.follow(prepared.plan, prepared.engine)
         elif pipeline.stop():
-            self._start(prepared.localizer)
+            self._start(prepared.engine)
         else:
             self._escape_driver()
         log.info("reloaded the configuration")
@@ -199,7 +201,8 @@ class Supervisor:
     def _replace_process(self, state: State, reason: str) -> None:
         notify(WATCHDOG=1)  # the successor needs the whole interval to warm up
         self._close(state, reason)
-        handover = _Handover(self._plan.settings, self._plan.daemon, self._outlet.endpoints, self._continuity)
+        plan = self._plan
+        handover = _Handover(plan.settings, plan.daemon, self._outlet.endpoints, self._continuity, plan.audio)
         self._process.replace(msgspec.json.encode(handover).decode())
 
     def _close(self, state: State, reason: str) -> None:

@@ -14,11 +14,13 @@ from rtloc.audio.watched_thread import WatchedThread
 from rtloc.daemon.continuity import Continuity
 from rtloc.daemon.governor import Governor
 from rtloc.daemon.outlet import Outlet
-from rtloc.messages import Channel, Result
+from rtloc.daemon.run_plan import Engine
+from rtloc.messages import Audio, Channel, Result
 from rtloc.stream import wire
 
 if TYPE_CHECKING:
     from rtloc.localizer import Localizer
+    from rtloc.separation.separator import Separator
 
 _CHANNELS_EVERY_S = 0.45
 _MAPS_EVERY_S = 0.085  # viewers gain nothing from more than about ten a second
@@ -29,7 +31,7 @@ class Worker(WatchedThread):
 
     def __init__(
         self,
-        localizer: "Localizer",
+        engine: Engine,
         reader: Reader,
         outlet: Outlet,
         continuity: Continuity,
@@ -43,47 +45,89 @@ class Worker(WatchedThread):
         self.latency_s = 0.0  # the worst of the last moments
         self.step_began_s: float | None = None  # None while it waits for audio
         self.dropped_at_s = -math.inf
-        self._localizer = self._next_localizer = localizer
+        self._engine = self._next_engine = engine
+        self._localizer = engine.localizer
+        self._separator: Separator | None = None  # the engine's, while somebody subscribes to audio
         self._reader, self._outlet, self._continuity = reader, outlet, continuity
         self._rate = reader.ring.sample_rate_hz
         self._position = reader.position
         self._first_id = 0
+        self._end = Bookmark(0.0, 0.0)  # of the last chunk
         self._captured_s = self._surveyed_s = self._mapped_s = -math.inf
         self._worst_latency_s = 0.0
 
-    def adopt(self, localizer: "Localizer") -> None:
-        """From any thread: go on with a fresh localizer from the next audio on."""
-        self._next_localizer = localizer
+    @property
+    def localizer(self) -> "Localizer":
+        """The latest that it was given."""
+        return self._next_engine.localizer
+
+    def adopt(self, engine: Engine) -> None:
+        """From any thread: go on with this engine from the next audio on. Its localizer is fresh, or the same."""
+        self._next_engine = engine
 
     def stop(self) -> None:
         self._reader.finish(discard=True)
 
     def work(self) -> None:
         if self._position:
-            self._change_localizer()
+            self._use(self._localizer)
         ended_s = time.monotonic()
-        while chunk := self._reader.read(self._localizer.frames_until_result):
+        while chunk := self._reader.read(self._frames_until_due()):
             self.step_began_s = began_s = time.monotonic()
-            if self._next_localizer is not self._localizer:
-                self._change_localizer()
+            if self._next_engine is not self._engine:
+                self._change_engine()
             self._process(chunk)
             self._survey()
             self.step_began_s, previous_s, ended_s = None, ended_s, time.monotonic()
             self._govern(ended_s - began_s, ended_s - previous_s)
+        self._end_audio()
+
+    def _frames_until_due(self) -> int:
+        frames = self._localizer.frames_until_result
+        return min(frames, self._separator.missing) if self._separator else frames
 
     def _process(self, chunk: Chunk) -> None:
         if chunk.gaps:
+            self._end_audio()
             self._localizer.skip(chunk.position - self._position)
             self._continuity.tally.count(chunk.gaps, self._rate)
             if any(gap.cause == "overload" for gap in chunk.gaps):
                 self.dropped_at_s = time.monotonic()
             self.changed()
         self._position = chunk.end
-        self._continuity.bookmark = end = Bookmark(chunk.end / self._rate, chunk.captured_s)
-        for result in self._localizer.process(chunk.samples):
-            captured_s = end.captured_s - (end.stream_time_s - result.stream_time_s) / self._reader.ring.speed
+        self._continuity.bookmark = self._end = Bookmark(chunk.end / self._rate, chunk.captured_s)
+        self._attend_to_listeners(chunk.position)
+        for message in (self._separator or self._localizer).process(chunk.samples):
+            if isinstance(message, Audio):
+                self._publish_audio(message)
+                continue
+            captured_s = self._captured_at(message.stream_time_s)
             self._captured_s = max(captured_s, self._captured_s + 2e-6)  # a correction of the fit never runs back
-            self._publish(result)
+            self._publish(message)
+
+    def _captured_at(self, stream_time_s: float) -> float:
+        return self._end.captured_s - (self._end.stream_time_s - stream_time_s) / self._reader.ring.speed
+
+    def _attend_to_listeners(self, position: int) -> None:
+        separator = self._engine.separator
+        if not (separator and self._outlet.has_subscriber("audio")):
+            self._separator = None
+        elif not self._separator:
+            self._separator, separator.localizer = separator, self._localizer
+            separator.restart(position)
+
+    def _end_audio(self) -> None:
+        if self._separator and (audio := self._separator.finish()):
+            self._publish_audio(audio)
+        self._separator = None
+
+    def _publish_audio(self, audio: Audio) -> None:
+        sources = audio.sources
+        if self._first_id:
+            sources = tuple(replace(each, id=each.id + self._first_id) if each.id > 0 else each for each in sources)
+        self._continuity.unused_id = max([self._continuity.unused_id, *(source.id + 1 for source in sources)])
+        time_unix_s = round(to_unix_s(self._captured_at(audio.time_unix_s)), 6)
+        self._outlet.send(audio, time_unix_s=time_unix_s, sources=sources)
 
     def _publish(self, result: Result) -> None:
         sources = result.sources
@@ -110,9 +154,17 @@ class Worker(WatchedThread):
         if before != (self.problems, [channel.health for channel in self.channels]):
             self.changed()
 
-    def _change_localizer(self) -> None:
+    def _change_engine(self) -> None:
+        self._engine = self._next_engine
+        if self._engine.separator:
+            self._end_audio()
+        self._separator = None  # once audio is off, not even a fade may leave
+        if self._engine.localizer is not self._localizer:
+            self._use(self._engine.localizer)
+
+    def _use(self, localizer: "Localizer") -> None:
         """A fresh localizer counts its time and its ids from the start."""
-        self._localizer = self._next_localizer
+        self._localizer = localizer
         self._localizer.skip(self._position)
         self._first_id = self._continuity.unused_id
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import msgspec
 import numpy as np
@@ -13,6 +14,9 @@ from rtloc.errors import InputError
 from rtloc.messages import Maps, Result
 from rtloc.offline.problems import ProblemLog
 from rtloc.settings import Settings
+
+if TYPE_CHECKING:
+    from rtloc.localizer import Localizer
 
 _FILE_BLOCK_S = 0.25
 _PIPE_BLOCK_S = 0.02  # a pipe may be live, and a result should not wait for a block to fill
@@ -34,14 +38,7 @@ class Job:
     def run(self, path: str, progress: Progress) -> Iterator[Finding]:
         """The results as they come, then the maps behind the last one if they are wanted."""
         with open_recording(path, self.raw) as recording:
-            array = load_array(self.settings.array)
-            check_channel_count(array, self.settings.channels, recording.name, recording.channels, recording.files)
-            from rtloc.localizer import Localizer  # only now, so that a bad file is refused at once
-
-            try:
-                localizer = Localizer(self.settings, sample_rate_hz=recording.sample_rate_hz)
-            except InputError as error:
-                raise InputError(f"cannot process {recording.name}: {error}") from None
+            localizer = localizer_for(recording, self.settings)
             problems, start_s, count = ProblemLog(recording.name), recording.start_unix_s or 0.0, 0
 
             def after_block(done_s: float, total_s: float) -> None:
@@ -59,6 +56,17 @@ class Job:
                 logging.getLogger("rtloc").warning("%s is too short for a result; try --whole", recording.name)
             elif self.with_maps:
                 yield localizer.maps()
+
+
+def localizer_for(recording: Recording, settings: Settings) -> "Localizer":
+    array = load_array(settings.array)
+    check_channel_count(array, settings.channels, recording.name, recording.channels, recording.files)
+    from rtloc.localizer import Localizer  # only now, so that a bad file is refused at once
+
+    try:
+        return Localizer(settings, sample_rate_hz=recording.sample_rate_hz)
+    except InputError as error:
+        raise InputError(f"cannot process {recording.name}: {error}") from None
 
 
 def blocks_of(recording: Recording, progress: Progress) -> Iterator[np.ndarray]:

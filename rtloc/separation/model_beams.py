@@ -42,7 +42,10 @@ def design(waves: np.ndarray, here: np.ndarray, matrix: np.ndarray, beams: np.nd
                 for k in range(count):
                     a_re, a_im = load(here, (k, m, 0)), load(here, (k, m, 1))
                     if j and not k:  # beam j passes -C_j0 / (1 - C_jj) of the source, and beam 0 all of it
-                        a_re, a_im = a_re + UNLEAK * load(beams, (b, 0, m, 0)), a_im + UNLEAK * load(beams, (b, 0, m, 1))
+                        a_re, a_im = (
+                            a_re + UNLEAK * load(beams, (b, 0, m, 0)),
+                            a_im + UNLEAK * load(beams, (b, 0, m, 1)),
+                        )
                     c_re, c_im = load(matrix, (count + j, k, 0)), load(matrix, (count + j, k, 1))
                     re, im = re + (a_re * c_re + a_im * c_im), im + (a_im * c_re - a_re * c_im)
                 store(beams, (b, j, m, 0), re * scale)

@@ -1,12 +1,13 @@
 """Samples in, each source's audio out: no threads, clock or I/O."""
 
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from msgspec.structs import replace
 
 from rtloc.localizer import Insight, Localizer
-from rtloc.messages import Audio, SourceAudio
+from rtloc.messages import Audio, Result, SourceAudio
 from rtloc.separation.bearings import Aims, Bearing, fixed_bearings, tracked_bearings
 from rtloc.separation.framing import FRAMES_PER_UPDATE, Framing
 from rtloc.separation.loudness import Leveller
@@ -22,14 +23,14 @@ MOST_RESTING = 6  # voices that keep their gain and what they have learnt, for w
 
 
 class Separator:
-    """Follows a localizer's tracks, and changes nothing in it. Creating one compiles its kernels, or loads them.
+    """Feeds a localizer and follows its tracks. Neither's output depends on how the stream is cut into blocks.
 
-    Give both the same samples, the localizer first, and never more than `missing` at once. The audio then does not
-    depend on how the stream is cut into blocks.
+    Creating one compiles its kernels, or loads them from the cache. `localizer` may be replaced by one with the same
+    settings, before a `restart`.
     """
 
     def __init__(self, localizer: Localizer, settings: AudioSettings) -> None:
-        self._localizer, self._gain_db = localizer, settings.gain_db
+        self.localizer, self._gain_db = localizer, settings.gain_db
         self._plan = plan = Insight.into(localizer).plan
         self._framing = framing = Framing.of(plan, settings)
         self.message_frames = framing.frames_per_message * framing.hop  # of the input
@@ -54,14 +55,22 @@ class Separator:
         self._voices.clear()
         self._resting.clear()
 
-    def process(self, samples: np.ndarray) -> Audio | None:
-        """`samples` are floats, shaped (frames, input channels). Returns the message that they complete, if any."""
-        first = self._spectra.count
-        self._spectra.stft.feed(samples)
-        if self.missing:
-            return None
-        pieces = self._step()
-        return self._message(first, self._spectra.count, pieces)
+    def process(self, samples: np.ndarray) -> Iterator[Result | Audio]:
+        """In place of `Localizer.process`, for floats. A result never waits for the audio that rests on it."""
+        while len(samples):
+            first, taken = self._spectra.count, self.missing
+            yield from self.localizer.process(samples[:taken])
+            self._spectra.stft.feed(samples[:taken])
+            samples = samples[taken:]
+            if not self.missing:
+                pieces = self._step()
+                yield self._message(first, self._spectra.count, pieces)
+
+    def process_whole(self, blocks: Iterable[np.ndarray]) -> Iterator[Audio]:
+        """The audio alone, to the end of the stream."""
+        for block in blocks:
+            yield from (message for message in self.process(block) if isinstance(message, Audio))
+        yield from filter(None, [self.finish()])
 
     def finish(self) -> Audio | None:
         """Before a gap and at the end: the frames that no message has had, and each source's fade."""
@@ -75,7 +84,7 @@ class Separator:
         return self._message(first, self._spectra.count + 1, list(pieces.values())) if self._spectra.count else None
 
     def _step(self) -> list[SourceAudio]:
-        spectra, insight, first = self._spectra, Insight.into(self._localizer), self._spectra.count
+        spectra, insight, first = self._spectra, Insight.into(self.localizer), self._spectra.count
         if changed := insight.health.working.tolist() != spectra.working.tolist():
             with one_blas_thread():
                 spectra.use(insight.health.working)
@@ -115,9 +124,9 @@ class Separator:
     def _message(self, first: int, stop: int, pieces: list[SourceAudio]) -> Audio:
         self._seq += 1
         return Audio(
-            array_id=self._localizer.array_id,
+            array_id=self.localizer.array_id,
             seq=self._seq - 1,
-            time_unix_s=self._spectra.start_of(stop),
+            time_unix_s=self._spectra.start_of(self._spectra.count + 1),
             sample_rate_hz=self._framing.output_rate_hz,
             start_s=self._spectra.start_of(first),
             end_s=self._spectra.start_of(stop),

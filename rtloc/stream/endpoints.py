@@ -50,6 +50,12 @@ def is_loopback(host: str) -> bool:
     return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
+def is_local(endpoint: str) -> bool:
+    """Whether only this machine can reach what is bound there."""
+    transport, address = split_endpoint(endpoint)
+    return transport == "ipc" or is_loopback(split_address(address)[0])
+
+
 def notice_vanished_peers(connection: zmq.Socket) -> None:
     """Have TCP drop a peer that lost power or its network, which otherwise stays connected for ever.
 

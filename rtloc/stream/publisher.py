@@ -11,9 +11,9 @@ from typing import Self
 import zmq
 
 from rtloc.errors import InputError, RtlocError
-from rtloc.messages import Message
+from rtloc.messages import Audio, Message
 from rtloc.stream import ipc, wire
-from rtloc.stream.endpoints import is_loopback, notice_vanished_peers, split_address, split_endpoint
+from rtloc.stream.endpoints import is_local, notice_vanished_peers, split_address, split_endpoint
 
 log = logging.getLogger("rtloc")
 
@@ -31,7 +31,8 @@ class Publisher:
 
     `keys` is a folder made by `rtloc keys`: with it, only the clients listed there can subscribe.
     A subscriber that falls behind loses messages, and nobody else notices. If `lossless`, `send` and `close` wait
-    for it instead, until `stop` is set.
+    for it instead, until `stop` is set. No audio leaves while an endpoint is open to other machines with no keys,
+    unless `insecure_audio`.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class Publisher:
         keys: str | Path | None = None,
         *,
         lossless: bool = False,
+        insecure_audio: bool = False,
         stop: threading.Event | None = None,
     ) -> None:
         self._lossless = lossless
@@ -64,8 +66,11 @@ class Publisher:
         except BaseException:
             self.close()
             raise
+        self._carries_audio = keys is not None or insecure_audio or all(map(is_local, self.endpoints))
 
     def send(self, message: Message) -> None:
+        if isinstance(message, Audio) and not self._carries_audio:
+            return
         frame = wire.encode(message)
         while not self._try_to_send(frame) and not self._stop.wait(_RETRY_S):
             pass
@@ -123,7 +128,7 @@ class Publisher:
             )
             raise InputError(f"cannot publish on {endpoint}: {cause}") from None
         bound = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
-        if not protected and not is_loopback(split_address(split_endpoint(bound)[1])[0]):
+        if not protected and not is_local(bound):
             log.warning("%s is open beyond this machine: anyone who reaches it can listen. See `rtloc keys`", bound)
         return bound
 

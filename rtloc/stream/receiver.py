@@ -70,8 +70,11 @@ class Receiver:
         while message := self.receive(deadline - time.monotonic()):
             if topic_of(message) in self._topics:
                 return message
+        raise self.timed_out(timeout_s or 0)
+
+    def timed_out(self, timeout_s: float) -> TimeoutError:
         causes = "; ".join(f"{daemon.endpoint}: {_cause_of_silence(daemon)}" for daemon in self.daemons)
-        raise TimeoutError(f"no result for {timeout_s:g} s ({causes})")
+        return TimeoutError(f"no result for {timeout_s:g} s ({causes})")
 
     def close(self) -> None:
         while self._links:

@@ -4,8 +4,10 @@ import asyncio
 import errno
 import logging
 import os
+import re
 import socket
-from collections.abc import Callable, Collection
+from collections.abc import Awaitable, Callable, Collection
+from functools import partial
 from pathlib import Path
 
 from aiohttp import WSCloseCode, web
@@ -15,7 +17,7 @@ from rtloc.errors import InputError, RtlocError
 from rtloc.stream.endpoints import is_loopback
 from rtloc.stream.receiver import Receiver
 from rtloc.web.guard import guard
-from rtloc.web.relay import relay
+from rtloc.web.relay import relay, relay_audio
 
 log = logging.getLogger("rtloc")
 
@@ -25,10 +27,15 @@ _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".
 _MOST_VIEWERS = 16
 
 
-def make_app(subscribe: Callable[[], Receiver], own_names: Collection[str]) -> web.Application:
-    """Each viewer gets a subscription of its own: a slow one holds up no other, and with none no maps are made."""
+def make_app(
+    subscribe: Callable[[], Receiver], own_names: Collection[str], subscribe_audio: Callable[[], Receiver] | None = None
+) -> web.Application:
+    """Each viewer gets a subscription of its own: a slow one holds up no other, and with none no maps are made.
+
+    Without `subscribe_audio`, no audio is served.
+    """
     files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _TYPES}
-    viewers = asyncio.Semaphore(_MOST_VIEWERS)
+    viewers, listeners = asyncio.Semaphore(_MOST_VIEWERS), asyncio.Semaphore(_MOST_VIEWERS)
 
     async def static(request: web.Request) -> web.Response:
         if not (path := files.get(request.match_info.get("name", "index.html"))):
@@ -36,25 +43,43 @@ def make_app(subscribe: Callable[[], Receiver], own_names: Collection[str]) -> w
         return web.Response(body=path.read_bytes(), content_type=_TYPES[path.suffix], charset="utf-8")
 
     async def stream(request: web.Request) -> web.WebSocketResponse:
-        browser = web.WebSocketResponse(heartbeat=20, compress=False, max_msg_size=1024)
-        await browser.prepare(request)
-        if viewers.locked():
-            return await _turn_away(browser, f"{_MOST_VIEWERS} viewers are connected already")
-        try:
-            receiver = subscribe()
-        except InputError:  # all else was checked at the start
-            return await _turn_away(browser, "it can no longer read its --key file")
-        async with viewers:
-            with receiver:
-                await relay(receiver, browser)
-        return browser
+        return await _attend(request, viewers, subscribe, partial(relay, may_play=subscribe_audio is not None))
+
+    async def audio(request: web.Request) -> web.WebSocketResponse:
+        if not subscribe_audio:
+            raise web.HTTPForbidden(text="This page is open to other machines: audio needs --insecure-audio.\n")
+        if not re.fullmatch("-?[0-9]{1,15}", source_id := request.query.get("id", "")):
+            raise web.HTTPBadRequest(text="Say which id to listen to.\n")
+        return await _attend(request, listeners, subscribe_audio, partial(relay_audio, source_id=int(source_id)))
 
     app = web.Application(middlewares=[guard(own_names)])
-    app.add_routes([web.get("/", static), web.get("/stream", stream), web.get("/{name}", static)])
+    app.add_routes(
+        [web.get("/", static), web.get("/stream", stream), web.get("/audio", audio), web.get("/{name}", static)]
+    )
     return app
 
 
-async def serve(app: web.Application, host: str, port: int, on_ready: Callable[[str], None]) -> None:
+async def _attend(
+    request: web.Request,
+    seats: asyncio.Semaphore,
+    subscribe: Callable[[], Receiver],
+    pass_on: Callable[[Receiver, web.WebSocketResponse], Awaitable[None]],
+) -> web.WebSocketResponse:
+    browser = web.WebSocketResponse(heartbeat=20, compress=False, max_msg_size=1024)
+    await browser.prepare(request)
+    if seats.locked():
+        return await _turn_away(browser, f"{_MOST_VIEWERS} viewers are connected already")
+    try:
+        receiver = subscribe()
+    except InputError:  # all else was checked at the start
+        return await _turn_away(browser, "it can no longer read its --key file")
+    async with seats:
+        with receiver:
+            await pass_on(receiver, browser)
+    return browser
+
+
+async def serve(app: web.Application, host: str, port: int, on_ready: Callable[[str], None], *, plays: bool) -> None:
     """Run until cancelled. `on_ready` gets the page's address."""
     faults = log.getChild("web")
     faults.addFilter(_is_our_fault)
@@ -72,7 +97,8 @@ async def serve(app: web.Application, host: str, port: int, on_ready: Callable[[
             raise InputError(f"cannot serve on {host}, port {port}: {cause}") from None
         address, port = min(runner.addresses, key=len)[:2]  # IPv4, if there is a choice
         if not all(is_loopback(bound[0]) for bound in runner.addresses):
-            log.warning("the page is open beyond this machine, with no password: anyone who reaches it can watch")
+            can = "watch, and listen" if plays else "watch"
+            log.warning("the page is open beyond this machine, with no password: anyone who reaches it can %s", can)
         address = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
         on_ready(f"http://[{address}]:{port}/" if ":" in address else f"http://{address}:{port}/")
         await asyncio.Event().wait()

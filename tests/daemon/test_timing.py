@@ -11,7 +11,7 @@ from rtloc.audio.capture.clock import SampleClock
 from rtloc.audio.capture.portaudio import latency_in_blocks
 from rtloc.audio.ring import Gap, RingBuffer
 from rtloc.daemon.governor import Governor
-from rtloc.daemon.run_plan import block_frames
+from rtloc.daemon.run_plan import Engine, block_frames
 
 RATE, BLOCK = 48000, 1536
 BLOCK_S = BLOCK / RATE
@@ -66,7 +66,7 @@ def test_audio_that_piled_up_before_the_opening_is_thrown_away():
 @pytest.mark.parametrize(("rate_hz", "results_per_s"), [(48000, 10), (48000, 50), (44100, 1), (16000, 10)])
 def test_every_result_falls_due_just_as_a_block_arrives(rate_hz, results_per_s):
     localizer = Localizer(Settings(results_per_s=results_per_s), sample_rate_hz=rate_hz)
-    frames, results = block_frames(localizer, rate_hz), 0
+    frames, results = block_frames(Engine(localizer), rate_hz), 0
     for count in range(1, 2 * rate_hz // frames + 2):
         for result in localizer.process(np.zeros((frames, 16), np.float32)):
             assert result.stream_time_s == pytest.approx(count * frames / rate_hz, abs=1e-6)
@@ -78,7 +78,7 @@ def test_every_result_falls_due_just_as_a_block_arrives(rate_hz, results_per_s):
     ("rate_hz", "results_per_s", "quantum_s"), [(48000, 10, 0.1), (16000, 10, 0.1), (44100, 11, 0.085)]
 )
 def test_a_sound_server_that_delivers_in_long_quanta_loses_no_audio(rate_hz, results_per_s, quantum_s):
-    frames = block_frames(Localizer(Settings(results_per_s=results_per_s), sample_rate_hz=rate_hz), rate_hz)
+    frames = block_frames(Engine(Localizer(Settings(results_per_s=results_per_s), sample_rate_hz=rate_hz)), rate_hz)
     clock, arrivals = SampleClock(rate_hz), np.ceil(np.arange(1, 3000) * frames / rate_hz / quantum_s) * quantum_s
     assert not any(clock.advance(frames, arrived_s) for arrived_s in arrivals)
 

@@ -15,9 +15,13 @@ _KERNEL_BUFFER_BYTES = 16 * 1024  # a reader that falls behind gets little that 
 
 
 class Connection(asyncio.Protocol):
-    """Sends whole hops while the program is there and reading, and drops them while it is not."""
+    """Sends whole hops while the program is there and reading, and drops them while it is not.
 
-    def __init__(self, name: str, address: str) -> None:
+    Up to `backlog_bytes` may wait for a reader, beside what the kernel holds.
+    """
+
+    def __init__(self, name: str, address: str, backlog_bytes: int = 0) -> None:
+        self._backlog_bytes = backlog_bytes
         self._name = f"{name} to {address}"
         self._host, self._port = split_remote_address(address)
         self._transport: asyncio.Transport | None = None
@@ -27,9 +31,10 @@ class Connection(asyncio.Protocol):
     def connected(self) -> bool:
         return self._transport is not None
 
-    def send(self, text: str) -> None:
-        if self._transport and not self._transport.is_closing() and not self._transport.get_write_buffer_size():
-            self._transport.write(text.encode())
+    def send(self, data: bytes) -> None:
+        transport = self._transport
+        if transport and not transport.is_closing() and transport.get_write_buffer_size() <= self._backlog_bytes:
+            transport.write(data)
 
     async def keep_connected(self) -> None:
         try:

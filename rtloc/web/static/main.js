@@ -4,13 +4,15 @@ import { conditionOf } from "./condition.js";
 import { stayConnected } from "./connection.js";
 import { azimuthRange, drawDirections } from "./directions.js";
 import { byId, say } from "./draw.js";
+import { Listener } from "./listening.js";
 import { drawMicrophones } from "./microphones.js";
-import { drawCondition, drawDaemon, drawSources } from "./panels.js";
+import { drawAudio, drawCondition, drawDaemon, drawSources } from "./panels.js";
 import { drawTimeline } from "./timeline.js";
 import { Tracks } from "./tracks.js";
 
 const known = { lost: null, link: null, status: null, maps: null, mount: "upright", arrayId: "", method: "", tracks: new Tracks() };
 const seconds = () => performance.now() / 1000;
+const listener = new Listener(() => update());
 let drawPending = false;
 let statusChanged = true;
 
@@ -41,6 +43,7 @@ function lose(reason) {
 function setStatus(status) {
   known.status = status;
   statusChanged = true;
+  if (!status?.audio) listener.stop();
 }
 
 function isWhole({ azimuth_deg: columns, elevation_deg: rows, srp, sparse }) {
@@ -67,7 +70,8 @@ function draw() {
   say(byId("endpoint"), known.link?.endpoint ?? "");
   drawCondition(condition);
   drawDirections(known, now);
-  drawSources(tracks.current, known.method, !condition.headline);
+  drawSources(tracks.current, known.method, !condition.headline, listener);
+  drawAudio(Boolean(status?.audio), Boolean(known.link?.may_play), listener);
   drawTimeline(byId("azimuth"), "azimuth", tracks, azimuthRange(known.mount, known.maps), now);
   drawTimeline(byId("elevation"), "elevation", tracks, [-90, 90], now);
   if (statusChanged) {
@@ -77,6 +81,7 @@ function draw() {
   statusChanged = false;
 }
 
+byId("listening").onclick = () => listener.stop();
 addEventListener("resize", () => {
   statusChanged = true;
   update();

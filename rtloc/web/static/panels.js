@@ -2,18 +2,42 @@
 
 import { byId, degrees, html, say, signed } from "./draw.js";
 
-export function drawSources(tracks, method, flowing) {
+// Each track's row lasts as long as the track, since a button that is replaced loses its click and its focus.
+const rows = new WeakMap();
+
+export function drawSources(tracks, method, flowing, listener) {
   say(byId("method"), flowing ? method : "");
   byId("quiet").hidden = !flowing || tracks.length > 0;
-  document.querySelector("#sources tbody").replaceChildren(...tracks.flatMap(sourceRows));
+  const [body, wanted] = [document.querySelector("#sources tbody"), tracks.flatMap((track) => sourceRows(track, listener))];
+  for (const row of [...body.children]) if (!wanted.includes(row)) row.remove();
+  wanted.forEach((row, place) => body.children[place] === row || body.insertBefore(row, body.children[place] ?? null));
 }
 
-function sourceRows({ source, colour }) {
+export function drawAudio(on, mayPlay, { id }) {
+  byId("audio").hidden = !on;
+  say(byId("audio"), "audio on", "warn");
+  byId("no-audio").hidden = !on || mayPlay;
+  byId("sources").classList.toggle("audible", on && mayPlay);
+  byId("listening").hidden = id === null;
+  say(byId("listening"), id === null ? "" : `Stop listening to ${id}`);
+}
+
+function newRow(id, listener) {
+  const button = Object.assign(html("button"), { type: "button", title: `Listen to ${id}`, onclick: () => listener.toggle(id) });
+  button.setAttribute("aria-label", button.title);
+  return html("tr", ...Array.from({ length: 6 }, () => html("td")), Object.assign(html("td", button), { className: "listen" }));
+}
+
+function sourceRows(track, listener) {
+  const { source, colour } = track;
+  if (!rows.has(track)) rows.set(track, newRow(source.id, listener));
+  const row = rows.get(track);
   const angles = [source.azimuth_deg, source.elevation_deg].map((angle) => degrees(angle, 1));
   const error = source.error_deg == null ? "–" : degrees(source.error_deg, source.error_deg < 9.95 ? 1 : 0);
   const bars = html("div", bar("confidence", source.confidence), bar("activity", source.activity));
   const cells = [html("b", source.id), ...angles, error, signed(source.level_dbfs), bars];
-  const row = html("tr", ...cells.map((cell) => html("td", cell)));
+  cells.forEach((cell, place) => row.cells[place].replaceChildren(cell));
+  row.querySelector("button").setAttribute("aria-pressed", listener.id === source.id);
   row.style.setProperty("--track", colour);
   if (!source.position_m) return [row];
   const position = `at (${source.position_m.map((metres) => signed(metres, 2)).join(", ")}) m`;

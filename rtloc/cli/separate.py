@@ -1,0 +1,68 @@
+"""`rtloc separate`: each source's audio from a recording."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rtloc.cli.audio_options import audio_options, post_filter_option
+from rtloc.cli.options import localizer_options, raw_options
+from rtloc.cli.progress import ProgressLine
+
+if TYPE_CHECKING:
+    from rtloc.audio.reading import RawFormat
+
+log = logging.getLogger("rtloc")
+
+
+@click.command()
+@click.argument("file")
+@click.option("--out", type=Path, required=True, metavar="DIR", help="A new or empty folder.")
+@post_filter_option
+@click.option("--float", "as_float", is_flag=True, help="Write 32-bit floats, and not 16-bit integers.")
+@audio_options
+@localizer_options
+@raw_options
+def command(
+    file: str,
+    out: Path,
+    post_filter: bool,
+    as_float: bool,
+    audio_flags: dict[str, Any],
+    config_path: Path | None,
+    localizer_flags: dict[str, Any],
+    raw: "RawFormat",
+) -> None:
+    """Write each source of a recording to WAV files of its own.
+
+    FILE is any recording that `rtloc locate` reads. DIR gets a mono file for each stretch of a track, and index.jsonl
+    with each file's id, start and direction.
+    """
+    from rtloc.audio.reading import open_recording
+    from rtloc.config import load_config
+    from rtloc.offline.job import blocks_of, localizer_for
+    from rtloc.offline.problems import ProblemLog
+    from rtloc.offline.stretches import INDEX, StretchWriter, check_folder
+
+    config = load_config(config_path, {"localizer": localizer_flags, "audio": audio_flags})
+    check_folder(out)
+    with open_recording(file, raw) as recording, ProgressLine() as progress:
+        localizer, problems = localizer_for(recording, config.localizer), ProblemLog(recording.name)
+        from rtloc.separation.framing import PRE_ROLL_S
+        from rtloc.separation.separator import Separator
+
+        def after_block(done_s: float, total_s: float) -> None:
+            problems.add(localizer.problems(), done_s)
+            progress.update(done_s, total_s)
+
+        separator = Separator(localizer, config.audio)
+        progress.begin(file)
+        with StretchWriter(out, post_filter, "f32le" if as_float else "s16le", PRE_ROLL_S) as writer:
+            for audio in separator.process_whole(blocks_of(recording, after_block)):
+                writer.add(audio)
+        problems.finish()
+    if writer.files:
+        log.info("wrote %d file%s; %s lists them", writer.files, "s" * (writer.files > 1), out / INDEX)
+    else:
+        log.warning("found no source in %s; --beam listens in a direction regardless", recording.name)
