@@ -29,7 +29,7 @@ _SETTLE_S = 3.0
 _LONGEST_LOOP_S = 60
 _REPEATS = 5
 # The thread in which PulseAudio's client library receives the virtual board's audio. A USB board has no such thread.
-_TRANSPORT_THREAD = "threaded-ml"
+TRANSPORT_THREAD = "threaded-ml"
 # Makes a result's `time_unix_s` say when its audio reached the ring buffer, and not when the board should have sent it.
 _DATE_BY_ARRIVAL = """
 import time
@@ -75,8 +75,8 @@ def measure_steady(board: VirtualBoard, title: str, seconds: float, cpu_goal: st
     statuses = daemon.of("status")
     click.echo(title)
     show("  share of a core", f"{spent.total() / 1e9 / wall_s:.3f}", cpu_goal)
-    show("    of which the virtual board's transport", f"{spent[_TRANSPORT_THREAD] / 1e9 / wall_s:.3f}")
-    show("    and all else", f"{(spent.total() - spent[_TRANSPORT_THREAD]) / 1e9 / wall_s:.3f}")
+    show("    of which the virtual board's transport", f"{spent[TRANSPORT_THREAD] / 1e9 / wall_s:.3f}")
+    show("    and all else", f"{(spent.total() - spent[TRANSPORT_THREAD]) / 1e9 / wall_s:.3f}")
     show("  results a second", f"{len(latencies_ms) / wall_s:.1f}")
     show("  latency from the ring buffer to a subscriber, median, ms", f"{np.median(latencies_ms):.1f}")
     show("  latency, 99th percentile, ms", f"{np.percentile(latencies_ms, 99):.1f}", "under 20")

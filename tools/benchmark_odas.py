@@ -1,4 +1,4 @@
-"""Run a copy of ODAS's `odaslive` on simulated takes: localization and tracking only, in one thread."""
+"""Run a copy of ODAS's `odaslive` on simulated takes, in one thread. It separates only if given a post-filter."""
 
 import json
 import tempfile
@@ -27,12 +27,14 @@ INTERPOLATIONS = (4, 1)
 _HOP_S = 128 / 16000
 
 
-def run(program: Path, samples: np.ndarray, interpolation: int, tuning: int = 0) -> tuple[list[Result], float, float]:
+def run(
+    program: Path, samples: np.ndarray, interpolation: int, tuning: int = 0, post_filter: str = ""
+) -> tuple[list[Result], float, float]:
     """The tracks as results, the CPU seconds that the process took, and its peak memory in MB."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (samples / max(abs(samples).max(), 1e-9) * 2**30).astype("<i4").tofile(folder / "in.raw")
-        (folder / "odas.cfg").write_text(libconf.dumps(_configuration(interpolation, tuning)))
+        (folder / "odas.cfg").write_text(libconf.dumps(_configuration(interpolation, tuning, post_filter)))
         spent = command_cost([program.absolute(), "-s", "-c", "odas.cfg"], folder)
         hops = json.loads("[" + (folder / "tracks.json").read_text().replace("}\n{", "},{") + "]")
     return list(map(_result, hops)), *spent
@@ -42,8 +44,8 @@ def tracks(program: Path, interpolation: int, tuning: int, samples: np.ndarray) 
     return run(program, samples, interpolation, tuning)[0]
 
 
-def cost(program: Path, interpolation: int, samples: np.ndarray) -> tuple[float, float]:
-    return run(program, samples, interpolation)[1:]
+def cost(program: Path, interpolation: int, samples: np.ndarray, post_filter: str = "") -> tuple[float, float]:
+    return run(program, samples, interpolation, 0, post_filter)[1:]
 
 
 def _result(hop: dict[str, Any]) -> Result:
@@ -52,7 +54,7 @@ def _result(hop: dict[str, Any]) -> Result:
     return bare_result(hop["timeStamp"] * _HOP_S, found)
 
 
-def _configuration(interpolation: int, tuning: int) -> dict[str, Any]:
+def _configuration(interpolation: int, tuning: int, post_filter: str) -> dict[str, Any]:
     """The sizes are those that ODAS recommends: 16 kHz, frames of 256 samples, and two levels of search."""
 
     def numbers(**values: float) -> dict[str, float]:
@@ -61,9 +63,12 @@ def _configuration(interpolation: int, tuning: int) -> dict[str, Any]:
     def gaussian(mean: float, variance: float) -> tuple[dict[str, float]]:
         return (numbers(weight=1.0, mu=mean, sigma2=variance),)
 
+    def audio(path: str) -> dict[str, Any]:
+        interface = {"type": "file", "path": path} if post_filter else {"type": "blackhole"}
+        return {"fS": 16000, "hopSize": 128, "nBits": 16, "interface": interface}
+
     ahead = {"direction": (0.0, 0.0, 1.0), "angle": (80.0, 100.0)}
     nowhere = {"format": "undefined", "interface": {"type": "blackhole"}}
-    no_audio = {"fS": 16000, "hopSize": 128, "nBits": 16, "interface": {"type": "blackhole"}}
     positions = load_array("uma16").positions_m.tolist()
     return {
         "version": "2.1",
@@ -108,19 +113,19 @@ def _configuration(interpolation: int, tuning: int) -> dict[str, Any]:
             "target": (),
             "tracked": {"format": "json", "interface": {"type": "file", "path": "tracks.json"}},
         },
-        # Separation and classification write to nowhere, which switches them off, but their keys must be there.
+        # A stage that writes to nowhere is switched off, but its keys must be there.
         "sss": {
             "mode_sep": "dds",
-            "mode_pf": "ss",
+            "mode_pf": post_filter or "ss",
             **numbers(gain_sep=1.0, gain_pf=1.0),
             "dgss": {"mu": 0.5, "lambda": 0.5},
             "ms": {
-                **dict.fromkeys(["alphaPmin", "eta", "alphaZ", "thetaWin", "alphaWin", "maxAbsenceProb", "Gmin"], 0.5),
-                **dict.fromkeys(["winSizeLocal", "winSizeGlobal", "winSizeFrame"], 3),
+                **numbers(alphaPmin=0.07, eta=0.5, alphaZ=0.8, thetaWin=0.3, alphaWin=0.3, maxAbsenceProb=0.9),
+                **numbers(Gmin=0.01, winSizeLocal=3, winSizeGlobal=23, winSizeFrame=256),
             },
-            "ss": dict.fromkeys(["Gmin", "Gmid", "Gslope"], 0.5),
-            "separated": no_audio,
-            "postfiltered": no_audio,
+            "ss": numbers(Gmin=0.01, Gmid=0.9, Gslope=10.0),
+            "separated": audio("separated.raw"),
+            "postfiltered": audio("postfiltered.raw"),
         },
         "classify": {
             **numbers(frameSize=1024, winSize=3, tauMin=32, tauMax=200, deltaTauMax=7),

@@ -37,6 +37,7 @@ if [ "$1" = test ]; then
     program npm npm
     program systemd systemd-analyze
     program sox sox
+    program espeak-ng espeak-ng
     program ffmpeg ffmpeg
 fi
 [ -n "$missing" ] || exit 0
