@@ -55,7 +55,7 @@ def conversation(seed: int, count: int) -> tuple[np.ndarray, list[Order]]:
         for talker, voice in zip(stage.row(2, 30), stage.random.permutation(_VOICES), strict=True):
             words = [str(stage.random.choice(choices)) for choices in slots]
             talkers.append(replace(talker, signal=spoken(words, voice), start_s=stage.between(0.5, 0.7)))
-            orders.append(Order(number * SCENE_S, float(np.mean(talker.azimuth_deg)), words, talkers[-1].signal))
+            orders.append(Order(number * SCENE_S, np.asarray(talker.azimuth_deg).item(), words, talkers[-1].signal))
         takes.append(stage.through_capsules(stage.scene(talkers, 0.4).render()))
     return np.concatenate(takes), orders
 
