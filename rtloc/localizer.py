@@ -237,7 +237,7 @@ class Localizer:
 
 
 @dataclass(frozen=True, slots=True)
-class Insight:
+class Internals:
     """What a localizer knows beyond its results, for the separator to read. It is no part of the public interface."""
 
     plan: Plan
@@ -245,7 +245,7 @@ class Insight:
     tracker: Tracker | PeakLabeller
 
     @classmethod
-    def into(cls, localizer: Localizer) -> "Insight":
+    def of(cls, localizer: Localizer) -> "Internals":
         return cls(localizer._plan, localizer._health, localizer._tracker)
 
 

@@ -1,5 +1,6 @@
 """A configuration that has been checked against the world, and the engine that it calls for."""
 
+import math
 from dataclasses import dataclass
 from itertools import filterfalse
 from pathlib import Path
@@ -104,5 +105,5 @@ def block_frames(engine: Engine, sample_rate_hz: int) -> int:
     step, longest = engine.localizer.frames_until_result, round(_LONGEST_BLOCK_S * sample_rate_hz)
     shortest = min(step, longest // 4)
     if engine.separator:  # nor a message of audio
-        longest = min(longest, engine.separator.message_frames)
+        step = math.gcd(step, engine.separator.message_frames)
     return next((frames for frames in range(longest, shortest, -1) if step % frames == 0), shortest)

@@ -45,8 +45,8 @@ def tracked_bearings(tracker: Tracker | PeakLabeller, now_s: float) -> list[Bear
     ]
 
 
-class Aims:
-    """Of one update. A fixed beam nulls the tracks outside it, and changes nothing for them."""
+class Constraints:
+    """Each beam's look direction and nulls, in one update. A fixed beam nulls the tracks outside it."""
 
     def __init__(
         self, plan: Plan, tracked: list[Bearing], fixed: list[Bearing], steer: Callable[[np.ndarray], np.ndarray]

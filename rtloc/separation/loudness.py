@@ -17,7 +17,7 @@ RISE_DB_PER_S, FALL_DB_PER_S = 4.0, 100.0
 CEILING = 0.98
 
 
-class Leveller:
+class GainControl:
     """With `gain_db` it only limits."""
 
     def __init__(self, rate_hz: int, gain_db: float | None) -> None:

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from msgspec.structs import replace
 
-from rtloc.localizer import Insight, Localizer
+from rtloc.localizer import Internals, Localizer
 from rtloc.messages import Audio, Result, SourceAudio
-from rtloc.separation.bearings import Aims, Bearing, fixed_bearings, tracked_bearings
+from rtloc.separation.bearings import Bearing, Constraints, fixed_bearings, tracked_bearings
 from rtloc.separation.framing import FRAMES_PER_UPDATE, Framing
-from rtloc.separation.loudness import Leveller
+from rtloc.separation.loudness import GainControl
 from rtloc.separation.spectra import Spectra
 from rtloc.separation.synthesis import Synthesis
 from rtloc.separation.voice import Voice
@@ -31,7 +31,7 @@ class Separator:
 
     def __init__(self, localizer: Localizer, settings: AudioSettings) -> None:
         self.localizer, self._gain_db = localizer, settings.gain_db
-        self._plan = plan = Insight.into(localizer).plan
+        self._plan = plan = Internals.of(localizer).plan
         self._framing = framing = Framing.of(plan, settings)
         self.message_frames = framing.frames_per_message * framing.hop  # of the input
         self._fixed = fixed_bearings(plan, settings.beams)
@@ -84,31 +84,31 @@ class Separator:
         return self._message(first, self._spectra.count + 1, list(pieces.values())) if self._spectra.count else None
 
     def _step(self) -> list[SourceAudio]:
-        spectra, insight, first = self._spectra, Insight.into(self.localizer), self._spectra.count
-        if changed := insight.health.working.tolist() != spectra.working.tolist():
+        spectra, internals, first = self._spectra, Internals.of(self.localizer), self._spectra.count
+        if changed := internals.health.working.tolist() != spectra.working.tolist():
             with one_blas_thread():
-                spectra.use(insight.health.working)
+                spectra.use(internals.health.working)
             for voice in (*self._voices.values(), *self._resting.values()):
                 voice.forget()
-        spectra.analyse(insight.health.gains)
+        spectra.analyse(internals.health.gains)
         if first and spectra.count % FRAMES_PER_UPDATE and not changed:
             return [voice.catch_up(None) for voice in self._voices.values()]
-        tracked = tracked_bearings(insight.tracker, spectra.start_of(spectra.count + 1))
-        return self._update(Aims(self._plan, tracked, self._fixed, spectra.steer), first)
+        tracked = tracked_bearings(internals.tracker, spectra.start_of(spectra.count + 1))
+        return self._update(Constraints(self._plan, tracked, self._fixed, spectra.steer), first)
 
-    def _update(self, aims: Aims, first: int) -> list[SourceAudio]:
-        pieces = [self._rest(number) for number in list(self._voices) if number not in aims.sources]
-        for number, source in aims.sources.items():
+    def _update(self, constraints: Constraints, first: int) -> list[SourceAudio]:
+        pieces = [self._rest(number) for number in list(self._voices) if number not in constraints.sources]
+        for number, source in constraints.sources.items():
             voice = self._voices[number] = self._voices.get(number) or self._wake(source, first)
             voice.direction = tuple(((self._plan.aperture.to_world @ source.path[-1, :3]).round(6) + 0.0).tolist())
-            pieces.append(voice.catch_up(aims))
+            pieces.append(voice.catch_up(constraints))
         return pieces
 
     def _wake(self, source: Bearing, first: int) -> Voice:
         """It starts before the source did, but never within audio that its id has had."""
         spectra, framing = self._spectra, self._framing
         voice = self._resting.pop(source.id, None)
-        voice = voice or Voice(source.id, spectra, self._synthesis, Leveller(framing.output_rate_hz, self._gain_db))
+        voice = voice or Voice(source.id, spectra, self._synthesis, GainControl(framing.output_rate_hz, self._gain_db))
         onset = 1 + (source.since_s - LEAD_IN_S - spectra.start_of(1)) / spectra.bands.hop_s
         voice.frame = max(math.floor(min(onset, first)), spectra.count - framing.pre_roll, voice.frame)
         return voice
@@ -139,4 +139,4 @@ class Separator:
         for _ in range(2):
             spectra.stft.feed(np.zeros((self.missing, max(self._plan.channels)), np.float32))
             spectra.analyse(np.ones(len(self._plan.channels), np.float32))
-        self._update(Aims(self._plan, [], fixed_bearings(self._plan, ((0, 0),)), spectra.steer), 0)
+        self._update(Constraints(self._plan, [], fixed_bearings(self._plan, ((0, 0),)), spectra.steer), 0)

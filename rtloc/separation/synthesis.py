@@ -5,7 +5,6 @@ frame is transformed onto a much finer grid, and read from that by cubic interpo
 """
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len
 
 from rtloc.dsp.simd import kernel
 from rtloc.separation.framing import Framing
@@ -18,7 +17,7 @@ class Synthesis:
         self._framing, bands = framing, framing.bands
         self._bins = slice(bands.first_bin, bands.first_bin + bands.bins)
         hop, rest = divmod(framing.hop * framing.output_rate_hz, bands.sample_rate_hz)
-        length = next_fast_len(2 * _OVERSAMPLING * self._bins.stop, real=True) if rest else 2 * hop
+        length = 2 ** (2 * _OVERSAMPLING * self._bins.stop - 1).bit_length() if rest else 2 * hop
         self._window = np.sin(np.pi / length * np.arange(length)).astype(np.float32)
 
     def render(self, spectra: np.ndarray, first: int, tail: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -30,7 +29,7 @@ class Synthesis:
         parts = spectra.reshape(*spectra.shape[:3], -1)[..., : framing.bands.bins]
         whole = np.zeros((*spectra.shape[:2], length // 2 + 1), np.complex64)
         whole.real[..., self._bins], whole.imag[..., self._bins] = parts[:, :, 0], parts[:, :, 1]
-        frames = irfft(whole, length, norm="forward", overwrite_x=True)
+        frames = np.fft.irfft(whole, length, norm="forward")
         frames *= self._window
         start, done, end = (framing.output_before(first + count) for count in (0, len(frames), len(frames) + 1))
         samples = np.zeros((len(tail), end - start), np.float32)

@@ -4,10 +4,10 @@ import numpy as np
 
 from rtloc.dsp.simd import empty
 from rtloc.messages import SourceAudio, Vector
-from rtloc.separation.bearings import Aims
+from rtloc.separation.bearings import Constraints
 from rtloc.separation.extraction import Extractor
 from rtloc.separation.framing import FRAMES_PER_UPDATE
-from rtloc.separation.loudness import Leveller
+from rtloc.separation.loudness import GainControl
 from rtloc.separation.spectra import Spectra
 from rtloc.separation.synthesis import Synthesis
 
@@ -17,8 +17,8 @@ _NO_TAIL = np.zeros((2, 0), np.float32)
 class Voice:
     """Its samples come in two versions: with the post-filter, and without."""
 
-    def __init__(self, source_id: int, spectra: Spectra, synthesis: Synthesis, leveller: Leveller) -> None:
-        self._id, self._spectra, self._synthesis, self._leveller = source_id, spectra, synthesis, leveller
+    def __init__(self, source_id: int, spectra: Spectra, synthesis: Synthesis, gain: GainControl) -> None:
+        self._id, self._spectra, self._synthesis, self._gain = source_id, spectra, synthesis, gain
         self.frame = 0  # the next to be rendered
         self.direction: Vector = (0.0, 0.0, 0.0)
         self._activity = 0.0
@@ -29,18 +29,18 @@ class Voice:
         """What it has learnt of the room, once the microphones are others."""
         self._extractor = Extractor(self._spectra.bands, self._spectra.white.shape[2])
 
-    def catch_up(self, aims: Aims | None) -> SourceAudio:
-        """Without `aims`, the beam stays as it is."""
+    def catch_up(self, constraints: Constraints | None) -> SourceAudio:
+        """Without `constraints`, the beam stays as it is."""
         spectra, first = self._spectra, self.frame
         out = empty(spectra.count - first, 2, 2, spectra.bands.groups)
         while self.frame < spectra.count:
             frames = range(self.frame, self.frame + 1 + (spectra.count - self.frame - 1) % FRAMES_PER_UPDATE)
             ago_s = (spectra.count + 0.5 - (frames.start + frames.stop) / 2) * spectra.bands.hop_s
-            waves = aims.waves(self._id, ago_s) if aims else None
+            waves = constraints.waves(self._id, ago_s) if constraints else None
             self._extractor.extract(spectra.white, frames, waves, out[frames.start - first : frames.stop - first])
             self.frame = frames.stop
-        if aims:
-            self._activity = aims.activities[self._id]
+        if constraints:
+            self._activity = constraints.activities[self._id]
         samples, self._tail = self._synthesis.render(out, first, self._tail)
         return self._piece(first, samples)
 
@@ -51,7 +51,7 @@ class Voice:
         return self._piece(self.frame - 1, samples)
 
     def _piece(self, first: int, samples: np.ndarray) -> SourceAudio:
-        filtered, unfiltered = self._leveller.apply(samples, self._activity).astype("<f4", copy=False)
+        filtered, unfiltered = self._gain.apply(samples, self._activity).astype("<f4", copy=False)
         return SourceAudio(
             id=self._id,
             start_s=self._spectra.start_of(first),
@@ -59,5 +59,5 @@ class Voice:
             unfiltered=unfiltered.tobytes(),
             direction=self.direction,
             activity=round(float(self._activity), 3),
-            gain_db=round(self._leveller.gain_db, 1),
+            gain_db=round(self._gain.gain_db, 1),
         )

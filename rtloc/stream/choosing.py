@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from rtloc.errors import RtlocError
+from rtloc.errors import InputError, RtlocError
 from rtloc.messages import Audio, SourceAudio
 
 WITHIN_DEG = 20.0  # of a direction
@@ -34,6 +34,8 @@ class OneId(Chooser):
 
     def choose(self, audio: Audio) -> Choice:
         """Its fade is not settled, since the track may return at once with the audio between."""
+        if self._id < 0 and all(piece.id != self._id for piece in audio.sources):
+            raise InputError(f"the daemon has no fixed beam {self._id}: `rtloc run --beam AZ,EL` sets one")
         return Choice(self._id, any(piece.id == self._id and _lasts(piece, audio) for piece in audio.sources))
 
     def restart(self) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from rtloc.errors import RtlocError
 from rtloc.messages import Audio
 from rtloc.stream.choosing import Chooser
-from rtloc.stream.pcm import Reels
+from rtloc.stream.pcm import SampleBuffer
 
 _CROSSFADE_S = 0.01
 _LONGEST_BLOCK_S = 1.0
@@ -27,7 +27,7 @@ class Block(NamedTuple):
 
 class Follower:
     def __init__(self, chooser: Chooser, post_filter: bool, wait_s: float) -> None:
-        self._chooser, self._reels, self._wait_s = chooser, Reels(post_filter), wait_s
+        self._chooser, self._buffer, self._wait_s = chooser, SampleBuffer(post_filter), wait_s
         self.sample_rate_hz = 0
         self._last: Audio | None = None
         self._place = 0  # up to which all has been given out
@@ -47,7 +47,7 @@ class Follower:
         elif audio.start_s > last.end_s:  # audio was lost; what is held belongs to the source of before
             yield from self.flush()
         self._last = audio
-        self._reels.add(audio)
+        self._buffer.add(audio)
         self._id, settled = self._chooser.choose(audio)
         yield from self._give_out(round((audio.end_s - (0 if settled else self._wait_s)) * rate_hz))
 
@@ -60,7 +60,7 @@ class Follower:
         """The new stream counts from 0 again, so only the clock tells how long the silence between them is."""
         yield from self.flush()
         self._chooser.restart()
-        self._reels.forget(math.inf)
+        self._buffer.forget(math.inf)
         away_s = max(audio.time_unix_s - last.time_unix_s - (audio.end_s - audio.start_s), 0)
         self._place = round((audio.start_s - away_s) * self.sample_rate_hz)
 
@@ -68,11 +68,11 @@ class Follower:
         rate_hz = self.sample_rate_hz
         while (start := self._place) < stop:
             self._place = min(stop, start + round(_LONGEST_BLOCK_S * rate_hz))
-            samples = self._reels.cut(self._id, start, self._place)
+            samples = self._buffer.cut(self._id, start, self._place)
             if self._id != self._faded_id:
                 fade = np.linspace(0, 1, min(round(_CROSSFADE_S * rate_hz), len(samples)), False)
-                before = self._reels.cut(self._faded_id, start, start + len(fade))
+                before = self._buffer.cut(self._faded_id, start, start + len(fade))
                 samples[: len(fade)] = before + fade * (samples[: len(fade)] - before)
                 self._faded_id = self._id
             yield Block(samples, round(start / rate_hz, 6), self._id if samples.any() else None)
-        self._reels.forget(self._place)
+        self._buffer.forget(self._place)

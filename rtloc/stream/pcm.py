@@ -10,7 +10,7 @@ def samples_of(piece: SourceAudio, post_filter: bool) -> np.ndarray:
     return np.frombuffer(data, "<f4", len(data) // 4)
 
 
-class Reels:
+class SampleBuffer:
     """Places count samples from the start of the daemon's stream."""
 
     def __init__(self, post_filter: bool) -> None:

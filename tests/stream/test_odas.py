@@ -101,10 +101,10 @@ def test_a_program_that_stops_reading_loses_whole_hops():
         while not connection.connected:
             await asyncio.sleep(0.01)
         for hop in range(1, 10_001):
-            connection.send(tracks_text(hop, SLOTS))
+            connection.send(tracks_text(hop, SLOTS).encode())
         reading = asyncio.create_task(asyncio.to_thread(read_past_the_gap, server))
         while not reading.done():
-            connection.send(tracks_text(0, SLOTS))
+            connection.send(tracks_text(0, SLOTS).encode())
             await asyncio.sleep(0.01)
         task.cancel()
         return reading.result()

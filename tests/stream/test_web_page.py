@@ -159,7 +159,7 @@ def test_panels_names_colours_and_a_phone(page):
     fields = {"channels": CHANNELS, "device": name, "load": 0.25, "latency_s": 0.012, "reason": name}
     with StandIn(sources=[source(3, 14.8, -2.1)], array_id=name, **fields) as daemon, web(daemon.endpoint) as url:
         page.goto(url)
-        expect(page.locator("#sources td")).to_have_text(
+        expect(page.locator("#sources td:visible")).to_have_text(
             ["3", "14.8°", "\N{MINUS SIGN}2.1°", "\N{EN DASH}", "\N{MINUS SIGN}58", ""]
         )
         for field, text in {

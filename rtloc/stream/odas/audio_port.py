@@ -8,7 +8,7 @@ import numpy as np
 from rtloc.messages import Audio
 from rtloc.stream.odas.connection import Connection
 from rtloc.stream.odas.layout import Slots
-from rtloc.stream.pcm import Reels
+from rtloc.stream.pcm import SampleBuffer
 
 log = logging.getLogger("rtloc")
 
@@ -24,7 +24,7 @@ class AudioPort:
     def __init__(self, address: str, post_filter: bool, bits: int, delay_s: float) -> None:
         self._name = f"{'post-filtered' if post_filter else 'separated'} audio"
         self.connection = Connection(self._name, address, _BACKLOG_BYTES)
-        self._reels, self._bits, self._delay_s = Reels(post_filter), bits, delay_s
+        self._buffer, self._bits, self._delay_s = SampleBuffer(post_filter), bits, delay_s
         self._last: Audio | None = None
         self._place = 0  # up to which all has been sent
 
@@ -34,10 +34,10 @@ class AudioPort:
             log.info("the %s has %d channels of %d bits at %d Hz", self._name, len(slots), self._bits, rate_hz)
         if not last or (last.end_s, last.sample_rate_hz) != (audio.start_s, rate_hz):  # as in ODAS, a gap is left out
             self.flush(slots)
-            self._reels.forget(math.inf)
+            self._buffer.forget(math.inf)
             self._place = round(audio.start_s * rate_hz)
         self._last = audio
-        self._reels.add(audio)
+        self._buffer.add(audio)
         self._send_up_to(round((audio.end_s - self._delay_s) * rate_hz), slots)
 
     def flush(self, slots: Slots) -> None:
@@ -46,9 +46,9 @@ class AudioPort:
 
     def _send_up_to(self, stop: int, slots: Slots) -> None:
         if stop > self._place:
-            channels = [self._reels.cut(source.id if source else None, self._place, stop) for source in slots]
+            channels = [self._buffer.cut(source.id if source else None, self._place, stop) for source in slots]
             full_scale = 2.0 ** (self._bits - 1)
             words = np.rint(np.stack(channels, 1, dtype=float) * full_scale).clip(-full_scale, full_scale - 1)
             self.connection.send(words.astype("<i4").view(np.uint8).reshape(-1, 4)[:, : self._bits // 8].tobytes())
             self._place = stop
-            self._reels.forget(stop)
+            self._buffer.forget(stop)
