@@ -13,6 +13,7 @@ TARGET_DBFS = -22.0  # of the louder syllables, which leaves room for their peak
 TOLERANCE_DB = 8.0  # within this of the target, the gain stays as it is
 FIRST_GAIN_DB, MOST_GAIN_DB = 40.0, 60.0  # the first suits a talker at 1 to 2 m from a UMA-16; a louder one gets less
 PATIENCE_S, MEMORY_S = 1.5, 3.0  # before the gain may rise, and of the level: both count only while the source sounds
+SETTLE_S = 0.25  # a syllable: a track may be found as its first one rises, and the gain follows that to its top
 RISE_DB_PER_S, FALL_DB_PER_S = 4.0, 100.0
 CEILING = 0.98
 
@@ -49,7 +50,7 @@ class GainControl:
         if self._weighted > 0:
             ideal_db = min(TARGET_DBFS - 10 * math.log10(self._weighted / self._energy), MOST_GAIN_DB)
             excess_db = self._wanted_db - ideal_db
-            if excess_db > (TOLERANCE_DB if self._gain else 0):
+            if excess_db > (TOLERANCE_DB if self._gain and self._heard_s > SETTLE_S else 0):
                 self._wanted_db = ideal_db
             elif excess_db < -TOLERANCE_DB and self._heard_s > PATIENCE_S:
                 self._wanted_db = ideal_db - TOLERANCE_DB / 2
