@@ -28,6 +28,7 @@ EXAMPLE, GRAMMAR = ROOT / "docs/examples/who_said_what.py", ROOT / "docs/example
 SCENE_S = 6.0
 _VOICES = ("en-us+klatt", "en-us+f2")
 _WITHIN_DEG = 7
+_EARLY_S = 1.0  # a track's audio can start in the silence at the end of the scene before
 
 
 @dataclass(frozen=True)
@@ -70,12 +71,12 @@ def errors(said: Sequence[str], heard: Sequence[str]) -> int:
     return costs[-1]
 
 
-def through_example(samples: np.ndarray, orders: list[Order], grammar: bool) -> list[list[str]]:
+def through_example(samples: np.ndarray, orders: list[Order]) -> list[list[str]]:
     """For each order, the words that the example printed in its scene and its direction."""
     with tempfile.NamedTemporaryFile(suffix=".wav") as file:
         soundfile.write(file.name, samples, RATE_HZ, "PCM_24")
         with RunningDaemon("--replay", file.name, "--speed=0", "--wait-for-subscriber", "--audio", topics=()) as daemon:
-            command = [sys.executable, str(EXAMPLE), daemon.endpoint, *[str(GRAMMAR)] * grammar]
+            command = [sys.executable, str(EXAMPLE), daemon.endpoint, str(GRAMMAR)]
             patience_s = PATIENCE_S + 10 * len(samples) / RATE_HZ
             printed = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, timeout=patience_s).stdout
     lines = re.findall(r"^([\d.]+) s, id \d+ at azimuth (-?\d+): (.*)", printed, re.MULTILINE)
@@ -83,15 +84,16 @@ def through_example(samples: np.ndarray, orders: list[Order], grammar: bool) -> 
         [
             word
             for start_s, azimuth_deg, words in lines
-            if 0 <= float(start_s) - order.start_s < SCENE_S and abs(int(azimuth_deg) - order.azimuth_deg) < _WITHIN_DEG
+            if 0 <= float(start_s) + _EARLY_S - order.start_s < SCENE_S
+            and abs(int(azimuth_deg) - order.azimuth_deg) < _WITHIN_DEG
             for word in words.split()
         ]
         for order in orders
     ]
 
 
-def recognised(signals: Sequence[np.ndarray], grammar: bool) -> list[list[str]]:
-    decoder, heard = Decoder(loglevel="FATAL", **({"jsgf": str(GRAMMAR)} if grammar else {})), []
+def recognised(signals: Sequence[np.ndarray]) -> list[list[str]]:
+    decoder, heard = Decoder(loglevel="FATAL", jsgf=str(GRAMMAR)), []
     for signal in signals:
         samples = resample_poly(signal, 16000, RATE_HZ)
         decoder.start_utt()
@@ -101,9 +103,9 @@ def recognised(signals: Sequence[np.ndarray], grammar: bool) -> list[list[str]]:
     return heard
 
 
-def on_one_microphone(samples: np.ndarray, orders: list[Order], grammar: bool) -> list[list[str]]:
+def on_one_microphone(samples: np.ndarray, orders: list[Order]) -> list[list[str]]:
     """It hears one order in each scene, and both are compared with that."""
-    scenes = recognised(np.split(samples[:, 0], round(len(samples) / RATE_HZ / SCENE_S)), grammar)
+    scenes = recognised(np.split(samples[:, 0], round(len(samples) / RATE_HZ / SCENE_S)))
     return [scenes[round(order.start_s / SCENE_S)] for order in orders]
 
 
@@ -118,12 +120,11 @@ def error_rates(orders: list[Order], heard: list[list[str]]) -> np.ndarray:
 @click.option("--count", default=10, show_default=True, help="Scenes.")
 def main(seed: int, count: int) -> None:
     samples, orders = conversation(seed, count)
-    heading("Word errors", "One microphone", "Its better talker alone", "The example", "The dry voices")
-    for name, grammar in (("With the grammar", True), ("With any English", False)):
-        microphone = error_rates(orders, on_one_microphone(samples, orders, grammar))
-        example = error_rates(orders, through_example(samples, orders, grammar))
-        dry = error_rates(orders, recognised([order.dry for order in orders], grammar))
-        row(name, *(f"{rates.mean():.0%}" for rates in (microphone, microphone.min(1), example, dry)))
+    microphone = error_rates(orders, on_one_microphone(samples, orders))
+    example = error_rates(orders, through_example(samples, orders))
+    dry = error_rates(orders, recognised([order.dry for order in orders]))
+    heading("", "One microphone", "Its better talker alone", "The example", "The dry voices")
+    row("Word errors", *(f"{rates.mean():.0%}" for rates in (microphone, microphone.min(1), example, dry)))
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ class Bearing:
     path: np.ndarray  # (segments, 4): its places over the tracker's history, the newest last
     since_s: float = math.inf  # the stream time at which it was first heard
     activity: float = 0.0
+    tonal: bool = False  # it is holding a tone
 
     def place(self, ago_s: float) -> np.ndarray:
         return self.path[max(len(self.path) - 1 - int(ago_s / HISTORY_S * len(self.path)), 0)]
@@ -37,7 +38,7 @@ def tracked_bearings(tracker: Tracker | PeakLabeller, now_s: float) -> list[Bear
     if not isinstance(tracker, Tracker):  # a peak takes up to a window to rise
         return [Bearing(e.id, e.place[None], now_s - e.age_s - HISTORY_S / 2, e.activity) for e in reported.values()]
     return [
-        Bearing(track.id, track.path, track.first.time_s, reported[track.id].activity)
+        Bearing(track.id, track.path, track.first.time_s, reported[track.id].activity, track.tones is not None)
         if track.id in reported
         else Bearing(0, track.path)
         for track in tracker.tracks()
@@ -56,6 +57,7 @@ class Constraints:
         self._rows: dict[int, list[int]] = {}
         self.sources = {bearing.id: bearing for bearing in self._bearings if bearing.id}  # which get audio
         self.activities: dict[int, float] = {}
+        self.tonal: dict[int, bool] = {}
         aperture = plan.aperture
         nearest = NEAREST_NULL * plan.bands.shortest_wavelength_m / aperture.length_m
         cosines = [bearing.path[-1, : aperture.dimensions].tolist() for bearing in self._bearings]
@@ -67,8 +69,9 @@ class Constraints:
                     if k != n and (min(source.id, other.id) > 0 or math.dist(cosines[n], cosines[k]) > nearest)
                 ]
                 self._rows[source.id] = [n, *apart]
-                inside = [other.activity for k, other in enumerate(tracked) if k not in apart]
-                self.activities[source.id] = max(inside, default=0.0)
+                inside = [other for k, other in enumerate(tracked) if k not in apart]
+                self.activities[source.id] = max((track.activity for track in inside), default=0.0)
+                self.tonal[source.id] = any(track.tonal for track in inside)
 
     def waves(self, source_id: int, ago_s: float) -> np.ndarray:
         """The steering vectors toward that source and then those to null, for where they were so long ago."""

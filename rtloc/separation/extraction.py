@@ -30,6 +30,7 @@ class Extractor:
         self._beams = zeros(blocks, 0, microphones, 2)
         self._keep = math.exp(-bands.hop_s / MEMORY_S)
         self._learnt, self._unlearnt = 0.0, 0  # frames
+        self.adapts = True  # not to a held tone, which the earlier frames predict and so would cancel
 
     def extract(self, white: np.ndarray, frames: range, waves: np.ndarray | None, out: np.ndarray) -> None:
         """At most `FRAMES_PER_UPDATE` frames of the ring `white`, into `out`: (frames, versions, 2, blocks, LANES).
@@ -44,14 +45,15 @@ class Extractor:
             model_beams.design(waves, *self._room, self._beams)
         model_beams.survey(white, frames.start, frames.stop, self._beams, self._surveyed, self._cells)
         self._unlearnt = min(self._unlearnt + len(frames), FRAMES_PER_UPDATE)
+        covariance = self._covariance if self.adapts else self._covariance[:0]
         if waves is not None:
             count, self._unlearnt = self._unlearnt, 0
-            keep, stacked = self._keep**count, empty(len(self._entries), count, 2)
-            self._learnt = self._learnt * keep + count
-            wpd.learn(white, frames.stop - count, self._entries, self._cells, keep, stacked, self._covariance)
-            wpd.weigh(self._covariance, self._learnt, waves, self._beams, self._matrix, self._weights)
-        adaptive = len(self._covariance)
-        _filter(white, frames.start, self._entries, adaptive, self._weights, self._cells, self._filtered, out)
+            if self.adapts:
+                keep, stacked = self._keep**count, empty(len(self._entries), count, 2)
+                self._learnt = self._learnt * keep + count
+                wpd.learn(white, frames.stop - count, self._entries, self._cells, keep, stacked, covariance)
+            wpd.weigh(covariance, self._learnt, waves, self._beams, self._matrix, self._weights)
+        _filter(white, frames.start, self._entries, len(covariance), self._weights, self._cells, self._filtered, out)
 
 
 @kernel

@@ -33,14 +33,14 @@ class Voice:
         """Without `constraints`, the beam stays as it is."""
         spectra, first = self._spectra, self.frame
         out = empty(spectra.count - first, 2, 2, spectra.bands.groups)
+        if constraints:
+            self._activity, self._extractor.adapts = constraints.activities[self._id], not constraints.tonal[self._id]
         while self.frame < spectra.count:
             frames = range(self.frame, self.frame + 1 + (spectra.count - self.frame - 1) % FRAMES_PER_UPDATE)
             ago_s = (spectra.count + 0.5 - (frames.start + frames.stop) / 2) * spectra.bands.hop_s
             waves = constraints.waves(self._id, ago_s) if constraints else None
             self._extractor.extract(spectra.white, frames, waves, out[frames.start - first : frames.stop - first])
             self.frame = frames.stop
-        if constraints:
-            self._activity = constraints.activities[self._id]
         samples, self._tail = self._synthesis.render(out, first, self._tail)
         return self._piece(first, samples)
 

@@ -7,17 +7,21 @@ cell, a its steering vector and A those of the other tracks, the output is w^H u
 
 Cells in which the source is faint count most. So the weights learn to cancel what the model lacks: the others'
 reflections, untracked noise and, from the earlier frames, reverberation. The loading is the model, as a prior.
+
+A source that repeats itself, as a rotor does, would be cancelled like its reverberation. That shows as an output under
+the source's power, w^H Q w = 1 / (a^H Q^-1 a), and the model's beam then takes over in proportion.
 """
 
 import numpy as np
 
-from rtloc.dsp.simd import FAINTEST, fill, kernel, load, sqrt, store
+from rtloc.dsp.simd import FAINTEST, fill, kernel, load, maximum, sqrt, store
 from rtloc.separation.hermitian import dot, put, solve
 
 LAGS = (2, 3, 4, 5)  # of the earlier frames: none overlaps the present one
 ECHO_CHANNELS = 4  # of each of them: the field's strongest
 PRESENT_PRIOR, PAST_PRIOR = 120.0, 20.0  # the loading, as so many frames of the mean power
 FAINTEST_SOURCE = 0.01  # of a cell's power, which bounds its weight
+LEAST_OUTPUT = 3.0  # the mean of |w^H u|^2 / v; above 1, since v errs on the low side
 _DUST = 1e-20  # keeps a covariance that fades in digital silence from the slow, denormal numbers
 
 
@@ -98,6 +102,9 @@ def weigh(
         for m in range(microphones):
             response += load(matrix, (size, m, 0)) * load(waves, (0, b, m, 0))
             response -= load(matrix, (size, m, 1)) * load(waves, (0, b, m, 1))
-        scale = 1.0 / response
+        share = 1.0 / maximum(response * (LEAST_OUTPUT * frames), 1.0)
         for n in range(size):
-            put(weights, b, n, load(matrix, (size, n, 0)) * scale, load(matrix, (size, n, 1)) * scale)
+            re, im = load(matrix, (size, n, 0)) * (share / response), load(matrix, (size, n, 1)) * (share / response)
+            if n < microphones:
+                re, im = re + (1 - share) * load(beams, (b, 0, n, 0)), im - (1 - share) * load(beams, (b, 0, n, 1))
+            put(weights, b, n, re, im)
