@@ -5,6 +5,8 @@ BIN := $(VENV)/bin
 RECENT := import sys; sys.exit(sys.version_info < (3, 11))
 PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11; do \
 	$$python -c '$(RECENT)' 2>/dev/null && echo $$python && break; done)
+COMPILE := from rtloc import Localizer, settings; from rtloc.separation.separator import Separator; \
+	Separator(Localizer(), settings.AudioSettings())
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
 .PHONY: help demo setup test lint check-install check-system check-arm clean
@@ -28,7 +30,7 @@ setup: $(VENV)/.user
 
 test: $(VENV)/.developer
 	@sh tools/system_packages.sh test
-	@$(BIN)/python -c 'import rtloc; rtloc.Localizer()'  # compiles the kernels once, not in each process
+	@$(BIN)/python -c '$(COMPILE)'  # the kernels once, and not in each process
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(PYTEST)
 
 lint: $(VENV)/.developer

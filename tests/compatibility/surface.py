@@ -36,7 +36,7 @@ def _python():
 
 
 def _members(owner, kind):
-    if kind is not rtloc.Subscription:  # which only `subscribe` makes
+    if not owner.endswith("Subscription"):  # which only `subscribe` and `subscribe_audio` make
         yield from _arguments(owner, kind)
     for name, member in inspect.getmembers(kind):
         if not name.startswith("_") or name in ("__iter__", "__next__", "__enter__", "__exit__"):

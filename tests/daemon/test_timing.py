@@ -12,6 +12,8 @@ from rtloc.audio.capture.portaudio import latency_in_blocks
 from rtloc.audio.ring import Gap, RingBuffer
 from rtloc.daemon.governor import Governor
 from rtloc.daemon.run_plan import Engine, block_frames
+from rtloc.messages import Audio
+from tests.separation.support import separator_for
 
 RATE, BLOCK = 48000, 1536
 BLOCK_S = BLOCK / RATE
@@ -72,6 +74,18 @@ def test_every_result_falls_due_just_as_a_block_arrives(rate_hz, results_per_s):
             assert result.stream_time_s == pytest.approx(count * frames / rate_hz, abs=1e-6)
             results += 1
     assert results >= 2 and 0.01 < frames / rate_hz <= 0.05
+
+
+@pytest.mark.parametrize(("rate_hz", "results_per_s", "latency_s"), [(48000, 10, 0.06), (44100, 11, 0.15)])
+def test_audio_is_due_well_within_its_latency(rate_hz, results_per_s, latency_s):
+    """Counted in samples, from the block that brings a message's first sample to the block that completes it."""
+    separator = separator_for(Settings(results_per_s=results_per_s), rate_hz, latency_s=latency_s)
+    frames, waits_s = block_frames(Engine(separator.localizer, separator), rate_hz), []
+    for count in range(1, rate_hz // frames):
+        for message in separator.process(np.zeros((frames, 16), np.float32)):
+            if isinstance(message, Audio):
+                waits_s.append((count - 1 - round(message.start_s * rate_hz) // frames) * frames / rate_hz)
+    assert max(waits_s) < latency_s - 0.02
 
 
 @pytest.mark.parametrize(

@@ -79,6 +79,9 @@ def test_paths_in_the_file_are_relative_to_it_and_those_in_flags_are_not(tmp_pat
         ("[localizer]\nband_hz = 300", "band_hz must be a [list] of 2 entries"),
         ("[localizer.region]\nx_m = [0, 1]", "localizer.region.y_m is missing"),
         ('[daemon]\nbind = "tcp://127.0.0.1:1"', "bind must be a [list] of one or more entries"),
+        ("audio = true", "audio belongs under [daemon]"),
+        ("[daemon]\nbeams = [[0, 0]]", "beams belongs under [audio], not [daemon]"),
+        ("[audio]\nlatency_s = 0.01", "audio.latency_s must be a number from 0.06 to 1, not 0.01"),
         ("localizer = 1", "localizer must be a table"),
         ("version = 2\n[future]", "has version 2, but this rtloc reads up to version 1"),
         ('version = "1"', 'version must be 1, not "1"'),
@@ -167,10 +170,11 @@ def test_the_command_refuses_with_status_2(tmp_path, text, flags, message):
 
 def test_the_manual_has_every_setting_with_its_default_and_examples_that_load(tmp_path):
     page = (ROOT / "docs/configuration.md").read_text()
-    defaults = dict(re.findall(r"(?m)^\| `(\w+)` \|.*?\| (.*?) \|", page))
-    settings = msgspec.structs.asdict(Config().localizer) | msgspec.structs.asdict(Config().daemon)
-    assert list(defaults) == list(settings)
-    for key, default in settings.items():
-        assert default is None or json.loads(defaults[key].strip("`")) == json.loads(json.dumps(default)), key
+    defaults = re.findall(r"(?m)^\| `(\w+)` \|.*?\| (.*?) \|", page)
+    sections = Config().localizer, Config().daemon, Config().audio
+    settings = [item for section in sections for item in msgspec.structs.asdict(section).items()]
+    assert [key for key, _ in defaults] == [key for key, _ in settings]
+    for (key, default), (_, written) in zip(settings, defaults, strict=True):
+        assert default is None or json.loads(written.strip("`")) == json.loads(json.dumps(default)), key
     examples = re.findall(r"(?s)```toml\n(.*?)```", page)
     assert [load(tmp_path, example) != Config() for example in examples] == [True, True]

@@ -10,6 +10,7 @@ from itertools import islice
 import pytest
 
 from tests.stream.support import DEADLINE_S, StandIn, result, source, started
+from tools import word_errors
 from tools.running_daemon import ROOT
 
 EXAMPLES = ROOT / "docs" / "examples"
@@ -37,6 +38,16 @@ def test_node(real_daemon, tmp_path):
 
 def test_numpy_array(recording):
     assert azimuth_printed_by(sys.executable, EXAMPLES / "numpy_array.py", recording) == pytest.approx(30, abs=5)
+
+
+@pytest.mark.skipif(not shutil.which("espeak-ng"), reason="needs a voice: apt-get install espeak-ng")
+def test_who_said_what_gets_far_more_words_right_than_one_microphone():
+    samples, orders = word_errors.conversation(seed=1, count=1)
+    example, microphone = (
+        word_errors.error_rates(orders, hear(samples, orders))
+        for hear in (word_errors.through_example, word_errors.on_one_microphone)
+    )
+    assert example.max() < 0.3 and example.mean() < microphone.mean() / 2
 
 
 def test_the_camera_stays_with_its_talker_and_then_takes_the_loudest():

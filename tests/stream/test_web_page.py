@@ -12,6 +12,7 @@ from rtloc.arrays.mounts import degrees_between, direction_of
 from rtloc.arrays.profiles import load_array
 from rtloc.messages import Channel, Maps
 from tests.stream.support import DEADLINE_S, RTLOC, StandIn, free_port, source, started, stop, wait_until
+from tests.stream.voices import RATE, STEP, audio, piece, sound_of
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium: apt-get install chromium")
@@ -36,6 +37,14 @@ ALONG = """(ring) => Array.from({ length: 60 }, (_, step) => {
 # By how much the timeline's faint line outlasts its strong one.
 SILENT_PIXELS = """[".tracked", ".trace"].map((kind) => document.querySelector(`#azimuth ${kind}`))
     .map((line) => line.getBoundingClientRect().right).reduce((faint, strong) => Math.round(faint - strong))"""
+# Notes each buffer that the page plays.
+NOTE_PLAYING = """window.played = [];
+const start = AudioBufferSourceNode.prototype.start;
+AudioBufferSourceNode.prototype.start = function (when) {
+    played.push({ when, rate: this.context.sampleRate, samples: [...this.buffer.getChannelData(0)] });
+    window.context = this.context;
+    start.call(this, when);
+};"""
 
 
 def maps_peaking_at(peak, azimuths, elevations):
@@ -46,8 +55,8 @@ def maps_peaking_at(peak, azimuths, elevations):
 
 
 @contextmanager
-def web(endpoint, port=0):
-    with started(*RTLOC, "web", endpoint, "--port", port) as server:
+def web(endpoint, port=0, *flags):
+    with started(*RTLOC, "web", endpoint, "--port", port, *flags) as server:
         yield server.stdout.readline().strip()
         stop(server)
 
@@ -223,3 +232,36 @@ def test_says_what_is_gone_and_comes_back(page):
     expect(notice).to_contain_text("No connection to rtloc web")
     with StandIn(endpoint, [source(3)]), web(endpoint, port):
         expect(markers).to_have_text("3")
+
+
+def test_the_page_says_when_audio_is_on_and_its_button_plays_that_track(page):
+    page.add_init_script(NOTE_PLAYING)
+    with StandIn(sources=[source(1, 30), source(2, -30)]) as daemon, web(daemon.endpoint) as url:
+        page.goto(url)
+        expect(page.locator(".marker")).to_have_count(2)
+        button, badge = page.get_by_role("button", name="Listen to 2"), page.get_by_text("audio on", exact=True)
+        expect(button).to_be_hidden()
+        expect(badge).to_be_hidden()
+
+        daemon.status = {"state": "running", "audio": True}
+        expect(badge).to_be_visible()
+        assert not daemon.publisher.has_subscriber("audio")
+        button.click()
+        expect(button).to_have_attribute("aria-pressed", "true")
+        wait_until(lambda: daemon.publisher.has_subscriber("audio"))
+        for step in range(3):
+            daemon.publisher.send(audio(step, [piece(id, step, step + 1) for id in (1, 2)]))
+        wait_until(lambda: page.evaluate("played.length == 3 && context.state == 'running'"))
+        played = page.evaluate("played")
+        assert np.array_equal(np.concatenate([each["samples"] for each in played])[160:], sound_of(2, 0, 3)[160:])
+        assert all(each["rate"] == RATE for each in played)
+        assert np.diff([each["when"] for each in played]).min() > STEP / RATE - 1e-6, "no two overlap"
+
+        page.get_by_role("button", name="Stop listening to 2").click()
+        wait_until(lambda: not daemon.publisher.has_subscriber("audio"))
+
+        with web(daemon.endpoint, 0, "--allow-host", "pi.local") as shared_url:
+            page.goto(shared_url)
+            expect(page.get_by_text("--insecure-audio")).to_be_visible()
+            expect(badge).to_be_visible()
+            expect(button).to_be_hidden()

@@ -1,0 +1,91 @@
+"""`rtloc separate`, and the daemon on the same recording."""
+
+import json
+import signal
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from jsonschema import validate
+
+from rtloc.stream import wire
+from rtloc.stream.schema import schema
+from tests.separation.support import LEFT, RATE, RIGHT, SECONDS, signal_of
+from tests.stream.support import DEADLINE_S, assert_refused, rtloc, started
+from tools.running_daemon import RunningDaemon, rtloc_command
+
+# Once a separator exists, a kernel that is still to be compiled or loaded is a failure.
+NO_LATE_KERNELS = """
+from numba.core.registry import CPUDispatcher
+from rtloc.separation.separator import Separator
+create = Separator.__init__
+def created(*arguments):
+    create(*arguments)
+    CPUDispatcher.compile = None
+Separator.__init__ = created
+"""
+
+
+def index_of(folder):
+    return [json.loads(line) for line in (folder / "index.jsonl").read_text().splitlines()]
+
+
+def test_it_writes_what_the_daemon_publishes(recording, tmp_path):
+    flags = ("--beam", "70,5", "--audio-rate", 22050)
+    lossless = ("--replay", recording, "--speed", 0, "--wait-for-subscriber", "--audio")
+    with RunningDaemon(*lossless, *flags, topics=("status", "audio")) as daemon:
+        daemon.wait_for("status", state="stopping", audio=True)
+    validate(daemon.of("audio")[-2], schema())
+    published = [wire.decode(b"audio " + json.dumps(payload).encode()) for payload in daemon.of("audio")]
+
+    done = rtloc("separate", recording, "--out", tmp_path / "new/voices", "--float", "--no-post-filter", *flags)
+    assert (done.returncode, done.stdout) == (0, "")
+    entries = index_of(tmp_path / "new/voices")
+    assert sorted(entry["azimuth_deg"] for entry in entries) == pytest.approx([RIGHT, LEFT, 70], abs=3)
+    for entry in entries:
+        samples, rate_hz = soundfile.read(tmp_path / "new/voices" / entry["file"], dtype="float32")
+        assert np.array_equal(samples, signal_of(published, entry["id"], False)[round(entry["start_s"] * rate_hz) :])
+        assert entry["start_s"] + len(samples) / rate_hz == pytest.approx(SECONDS, abs=0.02)
+
+
+def test_an_endless_pipe_takes_flat_memory_and_ctrl_c_leaves_whole_files(samples, tmp_path):
+    turn = np.concatenate([samples, np.tile(samples[: RATE // 2], (6, 1))]).tobytes()  # talk, and then a long pause
+    command = [
+        *rtloc_command(NO_LATE_KERNELS),
+        "separate",
+        "-",
+        "--raw-format",
+        "f32le",
+        "--raw-rate",
+        RATE,
+        "--out",
+        tmp_path,
+    ]
+    with started(*command, stdin=subprocess.PIPE, encoding=None) as process:
+        resident_kb = []
+        for turns in (2, 4):
+            process.stdin.write(turns * turn)
+            resident_kb.append(int(Path(f"/proc/{process.pid}/status").read_text().split("VmRSS:")[1].split()[0]))
+        process.send_signal(signal.SIGINT)
+        assert process.wait(DEADLINE_S) == 0
+    assert resident_kb[1] < resident_kb[0] + 1500
+    entries = index_of(tmp_path)
+    assert len(entries) >= 12
+    assert {entry["file"]: entry["duration_s"] for entry in entries} == pytest.approx(
+        {path.name: soundfile.info(path).duration for path in tmp_path.glob("*.wav")}
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--out", "."], "nothing is overwritten"),
+        (["--out", "new", "--array", "respeaker-4"], "has 16 channels"),
+    ],
+)
+def test_a_mistake_gets_one_message_and_changes_nothing(recording, tmp_path, arguments, cause):
+    (tmp_path / "index.jsonl").write_text("earlier")
+    assert_refused(rtloc("separate", recording, *arguments, cwd=tmp_path), cause)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
