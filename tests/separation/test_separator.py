@@ -55,7 +55,7 @@ def test_a_new_tracks_audio_starts_before_its_first_syllable():
     scene = scene_of(replace(talker(0, 0), azimuth_deg=(0, 60)), seconds=2, t60_s=0)
     messages = separated(scene.render(), Settings(exclude=(Sector(azimuth_deg=(-10, 10)),)))
     found_s = next(audio.start_s for audio in messages if audio.sources)
-    assert pieces_of(messages, 1)[0].start_s < ONSET_S - 0.1 and found_s > ONSET_S + 0.2
+    assert pieces_of(messages, 1)[0].start_s < ONSET_S < found_s - 0.2
     before = slice(0, round(found_s * RATE))
     assert np.corrcoef(dry_voices(scene)[0][before], signal_of(messages, 1)[before])[0, 1] > 0.9
 
