@@ -68,10 +68,11 @@ def command(
     timeout_s: float | None,
     keys: tuple[str, ...],
 ) -> None:
-    """Play or pipe one source's audio: by default, whoever is talking.
+    """Play or pipe one source's audio.
 
-    The daemon at ENDPOINT (tcp://127.0.0.1:5516 unless given) must run with --audio. On a terminal this plays; into a
-    pipe it writes mono 16-bit WAV. Time has no gaps: where there is no source, there is silence.
+    By default it follows whoever is talking. The daemon at ENDPOINT (tcp://127.0.0.1:5516 unless given) must run with
+    --audio. On a terminal this plays; into a pipe it writes mono 16-bit WAV. Time has no gaps: where there is no
+    source, there is silence.
     """
     from rtloc.stream.audio_subscriber import subscribe_audio
 
