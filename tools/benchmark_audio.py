@@ -60,9 +60,10 @@ def files(odas: Path | None, seconds: int, rounds: int) -> None:
         "rtloc separate": partial(rtloc_cost, ["separate", "--out={}/out"]),
         "rtloc locate": partial(rtloc_cost, ["locate", "--format=jsonl"]),
     }
-    for interpolation, post_filter in [(4, "ms"), (1, "ms"), (1, "ss")] if odas else []:
-        name = f"ODAS, interpRate {interpolation}, post-filter {post_filter}"
-        runs[name] = partial(benchmark_odas.cost, odas, interpolation, post_filter=post_filter)
+    if odas:
+        for interpolation, post_filter in [(4, "ms"), (1, "ms"), (1, "ss")]:
+            name = f"ODAS, interpRate {interpolation}, post-filter {post_filter}"
+            runs[name] = partial(benchmark_odas.cost, odas, interpolation, post_filter=post_filter)
     long, costs = np.resize(three_talkers(), ((seconds + 1) * RATE_HZ, 16)), defaultdict(list)
     runs["rtloc separate"](long[:RATE_HZ])  # which may compile
     for _ in range(rounds):

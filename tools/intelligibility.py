@@ -22,7 +22,7 @@ from rtloc.messages import Audio
 from rtloc.separation.separator import Separator
 from rtloc.settings import AudioSettings
 from rtloc.simulation import Scene
-from rtloc.stream.pcm import samples_of
+from rtloc.stream.pieces import samples_of
 from tools.scenes import FAMILIES, RATE_HZ, Stage, speech_clips
 from tools.tables import heading, row
 
@@ -38,7 +38,7 @@ def dry_voices(scene: Scene) -> np.ndarray:
     """Each as it reaches the array."""
     voices = []
     for emitter in scene.emitters:
-        late = round((emitter.start_s + np.mean(emitter.distance_m) / scene.room.speed_m_s) * scene.rate_hz)
+        late = round((emitter.start_s + np.asarray(emitter.distance_m).mean() / scene.room.speed_m_s) * scene.rate_hz)
         voices.append(np.pad(emitter.signal, (late, scene.frames))[: scene.frames])
     return resample_poly(voices, OUTPUT_HZ, scene.rate_hz, axis=1)
 

@@ -12,7 +12,7 @@ from rtloc.audio.recording.mono import MonoWriter
 from rtloc.audio.recording.wav_writer import write_all
 from rtloc.errors import InputError, RtlocError
 from rtloc.messages import Audio, SourceAudio
-from rtloc.stream.pcm import samples_of
+from rtloc.stream.pieces import samples_of
 
 INDEX = "index.jsonl"
 

@@ -13,7 +13,7 @@ import numpy as np
 from rtloc.errors import RtlocError
 from rtloc.messages import Audio
 from rtloc.stream.choosing import Chooser
-from rtloc.stream.pcm import SampleBuffer
+from rtloc.stream.pieces import SampleBuffer
 
 _CROSSFADE_S = 0.01
 _LONGEST_BLOCK_S = 1.0

@@ -8,7 +8,7 @@ import numpy as np
 from rtloc.messages import Audio
 from rtloc.stream.odas.connection import Connection
 from rtloc.stream.odas.layout import Slots
-from rtloc.stream.pcm import SampleBuffer
+from rtloc.stream.pieces import SampleBuffer
 
 log = logging.getLogger("rtloc")
 
