@@ -1,7 +1,6 @@
 """Make the numerical libraries ready for real time: kernels compiled, and no threads of their own."""
 
 import logging
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -56,7 +55,7 @@ def warm_up_tracking(plan: Plan, cells: Cells) -> None:
     update_levels(scene, follow(scene, scene.tracks, scene.seen.segments - 1))
     child, parent = scene.tracks
     child.motion.update(Measurement(ahead, 1.0, 1.0), 1.0, True)
-    child.support, parent.directness = math.inf, 1e9
+    child.support, parent.past = 1e6, 1e9
     find_echoes(scene, scene.weigh(scene.paths()), None, 0.0)
     child.path[:] = ahead
     find_interference(scene, scene.weigh(scene.paths()), 0)
