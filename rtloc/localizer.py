@@ -1,7 +1,7 @@
 """Samples in, results out: no threads, clock or I/O."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from rtloc.dsp.health import HealthMonitor
 from rtloc.errors import InputError, warn_once
 from rtloc.front_end import FrontEnd
 from rtloc.messages import SILENCE_DBFS, Channel, Maps, Result, Source
-from rtloc.methods import METHODS
+from rtloc.methods import METHODS, Method
 from rtloc.misfit.monitor import MisfitMonitor
 from rtloc.plan import Plan, make_plan
 from rtloc.raster import Raster
@@ -41,6 +41,7 @@ class Localizer:
                 f"{plan.array.sample_rate_hz} Hz: give sample_rate_hz"
             )
         self.settings = plan.settings
+        self._tap: Callable[[Cells], None] | None = None
         self.array_id = plan.settings.array_id or plan.array.name
         with one_blas_thread(), explaining_compilation():
             self._method = METHODS[plan.settings.method](plan)
@@ -130,8 +131,7 @@ class Localizer:
     def maps(self) -> Maps:
         """The SRP map of the window, and the method's own map."""
         with one_blas_thread():
-            raster, srp = self._raster, self._method.srp_map()
-        values = self._method.values
+            raster, srp, values = self._raster, self._method.srp_map(), self._method.newest_map()
         return Maps(
             array_id=self.array_id,
             seq=max(self._seq - 1, 0),
@@ -189,6 +189,8 @@ class Localizer:
         cells, changed = self._front.analyse()
         if changed:
             self._use(self._health.working)
+        if self._tap:
+            self._tap(cells)
         self._steps += 1
         return cells
 
@@ -238,15 +240,21 @@ class Localizer:
 
 @dataclass(frozen=True, slots=True)
 class Internals:
-    """What a localizer knows beyond its results, for the separator to read. It is no part of the public interface."""
+    """What a localizer knows beyond its results, for other packages to read. It is no part of the public interface."""
 
     plan: Plan
     health: HealthMonitor
     tracker: Tracker | PeakLabeller
+    method: Method
 
     @classmethod
     def of(cls, localizer: Localizer) -> "Internals":
-        return cls(localizer._plan, localizer._health, localizer._tracker)
+        return cls(localizer._plan, localizer._health, localizer._tracker, localizer._method)
+
+    @staticmethod
+    def tap(localizer: Localizer, listener: Callable[[Cells], None] | None) -> None:
+        """From now on, show it the cells of each step."""
+        localizer._tap = listener
 
 
 def _dbfs(power: float) -> float:

@@ -82,6 +82,43 @@ class Maps(Message, frozen=True, kw_only=True, tag="map"):
     sparse: Annotated[list[list[float]], Meta(description="The power that the solver assigns, relative to its peak.")]
 
 
+class Component(msgspec.Struct, frozen=True, array_like=True):
+    """Sound of one frequency from one direction: [frequency_hz, azimuth_deg, elevation_deg, level_dbfs]."""
+
+    frequency_hz: Annotated[float, Meta(description="One of the message's frequency_hz.")]
+    azimuth_deg: Annotated[float, _within(-180, 180, "In the world frame.")]
+    elevation_deg: Annotated[float, _within(-90, 90, "In the world frame.")]
+    level_dbfs: Annotated[float, Meta(description="At the array. A source's level is its components' summed power.")]
+
+
+Levels = Annotated[list[float], Meta(description="In each bin. A band's level is the summed power of its bins.")]
+Strongest = Annotated[tuple[float, ...], Meta(description="Up to three peaks of level_dbfs, the highest first.")]
+
+
+class SourceSpectrum(msgspec.Struct, frozen=True, kw_only=True):
+    """Of one source's direct sound at the array."""
+
+    id: Annotated[int, Meta(description="As in doa.")]
+    level_dbfs: Levels
+    strongest_hz: Strongest
+
+
+class Spectrum(Message, frozen=True, kw_only=True, tag="spectrum"):
+    """How loud each frequency has been in the last half second, and from where."""
+
+    stream_time_s: StreamTime
+    frequency_hz: Annotated[list[float], Meta(description="The middle of each bin, in even steps over band_hz.")]
+    level_dbfs: Levels
+    strongest_hz: Strongest
+    sources: Annotated[tuple[SourceSpectrum, ...], Meta(description="The tracked sources.")]
+    components: Annotated[tuple[Component, ...], Meta(description="What stands out from the diffuse sound.")]
+    beam_deg_at_1khz: Annotated[float, Meta(description="The array's beam. At twice the frequency it is half as wide.")]
+    aliasing_hz: Annotated[float, Meta(description="Above this, one frequency can fit several directions.")]
+    camera_axes: Annotated[
+        tuple[Vector, ...], Meta(description="Forward, left and up of a camera on the board, in the world frame.")
+    ]
+
+
 class SourceAudio(msgspec.Struct, frozen=True, kw_only=True):
     """The next samples of one source."""
 

@@ -48,6 +48,12 @@ class Plan:
         lattice, rows = self.aperture.lattice, self.grid.rows
         return (lattice, self.grid, rows) if lattice and rows else None
 
+    @property
+    def board_to_world(self) -> np.ndarray:
+        """How the board is turned, whether or not its geometry was given mirrored."""
+        settings = self.settings
+        return to_world(settings.mount or self.array.mount, settings.yaw_deg, settings.pitch_deg, settings.roll_deg)
+
     @cached_property
     def step_s(self) -> float:
         return self.frames_per_step * self.bands.hop_s

@@ -35,7 +35,9 @@ class Aperture:
         if self.lattice and self.dimensions == 2:
             axes[:, :2] = axes[:, :2] @ self.lattice.turn
         self.positions_m = np.ascontiguousarray((positions_m - centre) @ axes)
-        self.diameter_m = float(np.linalg.norm(positions_m[:, None] - positions_m, axis=2).max())
+        apart_m = np.sort(np.linalg.norm(positions_m[:, None] - positions_m, axis=2))
+        self.diameter_m = float(apart_m.max())
+        self.spacing_m = float(apart_m[:, 1].mean())  # to the nearest neighbour
         self.length_m = math.sqrt(12 * float(self.positions_m.var(0).sum()) / self.dimensions)  # of a line as wide
         self.to_world = array_to_world @ axes
         self.centre_m = array_to_world @ centre

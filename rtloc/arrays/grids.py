@@ -42,9 +42,12 @@ class Grid:
 def far_grid(aperture: Aperture, wavelength_m: float) -> Grid:
     """Uniform in the direction cosines that the array hears, at a tenth of its narrowest beam."""
     step = float(np.clip(wavelength_m / aperture.diameter_m / 8, FINEST_STEP, COARSEST_STEP))
+    return even_grid(aperture, step * (1.5 if aperture.dimensions == 3 else 1))  # a sphere has four times a disc's area
+
+
+def even_grid(aperture: Aperture, step: float) -> Grid:
     scale = (np.arange(4) < aperture.dimensions).astype(float)
     if aperture.dimensions == 3:
-        step *= 1.5  # a whole sphere has four times a disc's area
         count = round(4 * np.pi / step**2)
         z, turn = 1 - (2 * np.arange(count) + 1) / count, np.arange(count) * np.pi * (3 - 5**0.5)
         across = np.sqrt(1 - z * z)

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 _AZIMUTHS_DEG = (20.0, 10.0, 0.0)
 _ELEVATIONS_DEG = (5.0, 5.0, 5.0)
 _PITCHES_HZ = (110, 205, 150)
+_MACHINES = {(-14.0, -9.0): 2000.0, (-34.0, -9.0): 5000.0}  # by azimuth and elevation, the frequency of each
+_FOV_DEG = 90.0
 _T60_S = 0.6
 _POLL_S = 0.3
 
@@ -30,7 +32,7 @@ log = logging.getLogger("rtloc")
 
 @click.command()
 @click.option("--seconds", type=click.IntRange(3, 60), default=10, show_default=True, help="The length of the scene.")
-@click.option("--web", is_flag=True, help="Show it in a browser instead, over and over until Ctrl-C.")
+@click.option("--web", is_flag=True, help="Show it in a browser instead, with two machines, until Ctrl-C.")
 @click.option("--port", type=click.IntRange(0, 65535), metavar="N", help="The port for --web; by default a free one.")
 @click.option("--open", "open_browser", is_flag=True, help="Open the page of --web in a browser.")
 def command(seconds: int, web: bool, port: int | None, open_browser: bool) -> None:
@@ -44,18 +46,18 @@ def command(seconds: int, web: bool, port: int | None, open_browser: bool) -> No
     with tempfile.TemporaryDirectory(prefix="rtloc-demo-") as folder, ExitStack() as children:
         recording, endpoint = Path(folder, "room.wav"), _free_endpoint()
         log.info("simulating three talkers, 10 degrees apart, in a room with a %g s echo", _T60_S)
-        truth = _simulate(recording, seconds)
+        truth = _simulate(recording, seconds, with_machines=web)
         replay = ["--replay", str(recording), "--bind", endpoint, "--loop" if web else "--wait-for-subscriber"]
         daemon = children.enter_context(_child("run", *replay))
         if web:
-            page = ["--port", str(port or 0), *(["--open"] if open_browser else [])]
+            page = ["--port", str(port or 0), *(["--open"] if open_browser else []), *_picture_flags(Path(folder))]
             _wait_for_either(daemon, children.enter_context(_child("web", endpoint, *page)))
         else:
             _compare(_results(daemon, endpoint), truth)
 
 
-def _simulate(path: Path, seconds: int) -> "Truth":
-    """The talkers join one after another, and then all speak at once."""
+def _simulate(path: Path, seconds: int, with_machines: bool) -> "Truth":
+    """The talkers join one after another, and then all speak at once. Any machines start last."""
     from rtloc.simulation import Emitter, Room, Scene, sounds
     from rtloc.simulation.wav import write_wav
 
@@ -64,12 +66,23 @@ def _simulate(path: Path, seconds: int) -> "Truth":
         start_s = 0.2 + number * min(1.5, seconds / 6)
         voice = sounds.voice(seconds - start_s, seed=number, pitch_hz=pitch)
         talkers.append(Emitter(voice, azimuth, elevation, start_s=start_s))
+    for number, (angles, hertz) in enumerate(_MACHINES.items() if with_machines else ()):
+        whine = sounds.whine(seconds * 0.4, seed=number, tone_hz=hertz)
+        talkers.append(Emitter(whine, *angles, distance_m=1.2, gain_db=-4, start_s=seconds * 0.6))
     scene = Scene(talkers, Room(t60_s=_T60_S), seconds=seconds)
     try:
         write_wav(path, scene.render(), scene.rate_hz)
     except OSError as error:
         raise RtlocError(f"cannot write {path}: {error}") from None
     return scene.truth()
+
+
+def _picture_flags(folder: Path) -> list[str]:
+    from rtloc.simulation.drawing import drawing_of
+
+    talkers = list(zip(_AZIMUTHS_DEG, _ELEVATIONS_DEG, strict=True))
+    (path := folder / "room.svg").write_text(drawing_of(talkers, list(_MACHINES), _FOV_DEG), encoding="utf-8")
+    return ["--picture", str(path), "--fov", str(_FOV_DEG)]
 
 
 def _free_endpoint() -> str:

@@ -17,7 +17,7 @@ from rtloc.errors import InputError, RtlocError
 @click.option(
     "--topic",
     "topics",
-    type=click.Choice(["doa", "status", "map", "audio"]),
+    type=click.Choice(["doa", "status", "map", "spectrum", "audio"]),
     multiple=True,
     default=["doa"],
     help="What to print with --format jsonl; may be repeated.  [default: doa]",

@@ -6,33 +6,27 @@ import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from rtloc.cli.options import localizer_options, raw_options
-from rtloc.cli.outfile import check_replaceable, replacing
 from rtloc.cli.output import format_option, make_printer
+from rtloc.cli.pictures import Pictures, pictures_options
 from rtloc.cli.progress import ProgressLine
-from rtloc.errors import InputError, RtlocError, exit_status
+from rtloc.errors import RtlocError, exit_status
 
 if TYPE_CHECKING:
     from rtloc.audio.reading import RawFormat
     from rtloc.offline.job import Finding, Job, Progress
-    from rtloc.offline.plot import Panel
-
-_PLOT_KINDS = ("png", "svg", "pdf")
-_PLOT_MARK = "rtloc locate"
-_MOST_PANELS = 12
 
 
 @click.command()
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @format_option
 @click.option("--whole", is_flag=True, help="Give one result for the whole of each recording.")
-@click.option("--plot", type=Path, metavar="FILE", help="Draw the tracks, or with --whole the maps: png, svg or pdf.")
+@pictures_options
 @click.option("--jobs", "-j", type=click.IntRange(0), default=1, metavar="N", help="Files at once; 0 is one a core.")
 @localizer_options
 @raw_options
@@ -40,7 +34,7 @@ def command(
     files: tuple[str, ...],
     output_format: str,
     whole: bool,
-    plot: Path | None,
+    pictures: Pictures,
     jobs: int,
     config_path: Path | None,
     localizer_flags: dict[str, Any],
@@ -58,10 +52,17 @@ def command(
 
     settings = load_config(config_path, {"localizer": localizer_flags}).localizer
     array_of(settings)  # a bad array is one error, and not one for each file
-    job = Job(settings, raw, whole, with_maps=whole and plot is not None)
+    job = Job(
+        settings,
+        raw,
+        whole,
+        with_maps=whole and bool(pictures.plot or pictures.report),
+        with_survey=pictures.show_levels,
+    )
     printer, failures = make_printer(output_format, files), []
     mono: dict[str, RtlocError] = {}
-    with _plotting(plot, files) as panels, _running(job, files, jobs) as run, ProgressLine() as progress:
+    drawing = pictures.drawing(files, settings, _may_be_endless(files))
+    with drawing as panels, _running(job, files, jobs) as run, ProgressLine() as progress:
         for number, file in enumerate(files):
             progress.begin(f"{number + 1}/{len(files)} {file}" if len(files) > 1 else file)
             try:
@@ -117,33 +118,3 @@ def _running(
 
     with Pool(job, files, processes) as pool:
         yield pool.run
-
-
-@contextmanager
-def _plotting(path: Path | None, files: tuple[str, ...]) -> Iterator[list["Panel"]]:
-    """A panel for each file. They are drawn however the work ends, since Ctrl-C is how a live pipe does."""
-    if path is None:
-        yield []
-        return
-    kind = path.suffix.lower().lstrip(".")
-    if kind not in _PLOT_KINDS:
-        raise InputError(f"--plot takes a name that ends in .png, .svg or .pdf, not {path}")
-    if len(files) > _MOST_PANELS:
-        raise InputError(f"--plot draws up to {_MOST_PANELS} recordings in one picture, not {len(files)}")
-    if not find_spec("matplotlib"):
-        raise RtlocError("--plot needs matplotlib: pip install matplotlib")
-    check_replaceable(path, _PLOT_MARK)
-    from rtloc.offline.plot import Panel, save
-
-    panels = [Panel(file) for file in files]
-    try:
-        yield panels
-    except (BrokenPipeError, KeyboardInterrupt) as stop:
-        cause = "the reader of the results left" if isinstance(stop, BrokenPipeError) else "rtloc was stopped"
-        if any(panels) and (isinstance(stop, BrokenPipeError) or not _may_be_endless(files)):
-            logging.getLogger("rtloc").warning("%s shows only the audio up to when %s", path, cause)
-        raise
-    finally:
-        if any(panels):
-            with replacing(path) as draft:
-                save(list(filter(None, panels)), draft, kind, _PLOT_MARK)

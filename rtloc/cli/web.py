@@ -2,9 +2,11 @@
 
 import threading
 from functools import partial
+from pathlib import Path
 
 import click
 
+from rtloc.cli.picture_options import check_picture_flags, picture_options
 from rtloc.cli.subscribing import endpoint_argument, key_option, run_until_stopped
 
 
@@ -15,6 +17,7 @@ from rtloc.cli.subscribing import endpoint_argument, key_option, run_until_stopp
 @click.option("--allow-host", "names", metavar="NAME", multiple=True, help="A name of this machine, such as pi.local.")
 @click.option("--open", "open_browser", is_flag=True, help="Open the page in a browser.")
 @click.option("--insecure-audio", is_flag=True, help="Let the page play audio even where other machines can open it.")
+@picture_options
 @key_option
 def command(
     endpoint: str,
@@ -23,6 +26,8 @@ def command(
     names: tuple[str, ...],
     open_browser: bool,
     insecure_audio: bool,
+    picture: Path | None,
+    fov_deg: float | None,
     keys: tuple[str, ...],
 ) -> None:
     """Show a daemon's sources live in a browser.
@@ -33,6 +38,7 @@ def command(
 
     from rtloc.stream.endpoints import is_loopback
     from rtloc.stream.receiver import Receiver
+    from rtloc.web.picture import Picture
     from rtloc.web.server import make_app, serve
 
     def announce(url: str) -> None:
@@ -41,9 +47,11 @@ def command(
         if open_browser:
             threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()  # some browsers never return
 
-    subscribe = partial(Receiver, [endpoint], ["doa", "map"], newest=True, keys=keys)
+    check_picture_flags(picture, fov_deg)
+    still = Picture.read(picture, fov_deg) if picture and fov_deg else None
+    subscribe = partial(Receiver, [endpoint], ["doa", "map", "spectrum"], newest=True, keys=keys)
     subscribe().close()  # a bad endpoint or key is refused now, and not when the first viewer comes
     # A name on a loopback server is for a proxy, which serves other machines too.
     may_play = insecure_audio or all(map(is_loopback, [host, *names]))
     listen = partial(Receiver, [endpoint], ["audio"], keys=keys) if may_play else None
-    run_until_stopped(serve(make_app(subscribe, [host, *names], listen), host, port, announce, plays=may_play))
+    run_until_stopped(serve(make_app(subscribe, [host, *names], listen, still), host, port, announce, plays=may_play))

@@ -19,6 +19,7 @@ from rtloc.messages import Audio, Channel, Result
 from rtloc.stream import wire
 
 if TYPE_CHECKING:
+    from rtloc.imaging.analyser import Analyser
     from rtloc.localizer import Localizer
     from rtloc.separation.separator import Separator
 
@@ -48,6 +49,7 @@ class Worker(WatchedThread):
         self._engine = self._next_engine = engine
         self._localizer = engine.localizer
         self._separator: Separator | None = None  # the engine's, while somebody subscribes to audio
+        self._analyser: Analyser | None = None  # while somebody subscribes to spectra
         self._reader, self._outlet, self._continuity = reader, outlet, continuity
         self._rate = reader.ring.sample_rate_hz
         self._position = reader.position
@@ -142,6 +144,21 @@ class Worker(WatchedThread):
         if map_due and self._outlet.has_subscriber("map"):
             self._mapped_s = result.stream_time_s
             self._outlet.send(self._localizer.maps(), time_unix_s=result.time_unix_s)
+        self._publish_spectrum(result)
+
+    def _publish_spectrum(self, result: Result) -> None:
+        wanted, analyser = self._outlet.has_subscriber("spectrum"), self._analyser
+        if analyser and not (wanted and analyser.localizer is self._localizer):
+            analyser.close()
+            self._analyser = None
+        elif wanted and not analyser:
+            from rtloc.imaging.analyser import Analyser
+
+            self._analyser = Analyser(self._localizer)
+        elif analyser and analyser.due and self.governor.effort > 0:
+            spectrum = analyser.spectrum(result.stream_time_s)
+            sources = tuple(replace(source, id=source.id + self._first_id) for source in spectrum.sources)
+            self._outlet.send(spectrum, time_unix_s=result.time_unix_s, sources=sources)
 
     def _survey(self) -> None:
         now_s = time.monotonic()

@@ -29,7 +29,7 @@ class Method(ABC):
 
     def reset(self) -> None:
         self.window = self.make_window(self.plan.steps_per_window)
-        self.values[:] = 0
+        self.values[:], self._is_solved = 0, True
         self.dictionary.reset()
 
     def use(self, working: np.ndarray) -> None:
@@ -52,14 +52,24 @@ class Method(ABC):
         weights = np.empty((2, len(snapshots), *snapshots.shape[2:]), np.float32)
         _weigh(snapshots, cells.weights, unexplained, self.plan.preset.weighs_cells, weights)
         window.add(snapshots, *weights)
+        self._is_solved = False
 
     def locate(self, effort: float) -> Peaks:
         """The peaks of the window. Effort runs from 0 to 1; infinity starts cold and runs to convergence."""
-        moments = self.window.moments(self.plan.preset.half_weight)
+        moments, self._is_solved = self.window.moments(self.plan.preset.half_weight), True
         if not moments.weights.any():
             self.values[:] = 0
             return NO_PEAKS
         return self.solve(moments, effort)
+
+    def newest_map(self) -> np.ndarray:
+        """`values`, or one more iteration from there while the solver pauses. That one is not kept."""
+        if self._is_solved:
+            return self.values
+        kept, turn = self.values.copy(), self.dictionary.turn
+        self.locate(0.0)
+        newest, self.values, self.dictionary.turn, self._is_solved = self.values, kept, turn, False
+        return newest
 
     def loudest_unexplained(self) -> np.ndarray:
         """The peak of the SRP map of the unexplained sound, as one row of places. Call `locate` first."""

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import msgspec
 import numpy as np
@@ -17,13 +17,14 @@ from rtloc.settings import Settings
 
 if TYPE_CHECKING:
     from rtloc.localizer import Localizer
+    from rtloc.offline.survey import Survey
 
 _FILE_BLOCK_S = 0.25
 _PIPE_BLOCK_S = 0.02  # a pipe may be live, and a result should not wait for a block to fill
 
 # Told how many seconds are done, and how many there are, or 0 if that is unknown.
 Progress = Callable[[float, float], None]
-Finding = Result | Maps
+Finding: TypeAlias = "Result | Maps | Survey"
 
 
 @dataclass(frozen=True)
@@ -34,15 +35,23 @@ class Job:
     raw: RawFormat
     whole: bool = False
     with_maps: bool = False
+    with_survey: bool = False
 
     def run(self, path: str, progress: Progress) -> Iterator[Finding]:
-        """The results as they come, then the maps behind the last one if they are wanted."""
+        """The results as they come, then the maps behind the last one if they are wanted.
+
+        A survey comes first, and grows from then on; it comes again when it is whole, for a reader in another process.
+        """
         with open_recording(path, self.raw) as recording:
             localizer = localizer_for(recording, self.settings)
             problems, start_s, count = ProblemLog(recording.name), recording.start_unix_s or 0.0, 0
+            survey, keep_up = _surveying(localizer) if self.with_survey else (None, None)
+            yield from filter(None, [survey])
 
             def after_block(done_s: float, total_s: float) -> None:
                 problems.add(localizer.problems(), done_s)
+                if keep_up:
+                    keep_up(done_s)
                 progress(done_s, total_s)
 
             blocks = blocks_of(recording, after_block)
@@ -55,7 +64,25 @@ class Job:
             if not count:
                 logging.getLogger("rtloc").warning("%s is too short for a result; try --whole", recording.name)
             elif self.with_maps:
-                yield localizer.maps()
+                from rtloc.offline.fine_maps import fine_maps
+
+                yield fine_maps(localizer)
+            yield from filter(None, [survey])
+
+
+def _surveying(localizer: "Localizer") -> tuple["Survey", Callable[[float], None]]:
+    """A survey, and what to call after each block with the seconds that are done."""
+    from rtloc.imaging.analyser import Analyser
+    from rtloc.offline.survey import Survey
+
+    survey, analyser = Survey(), Analyser(localizer)
+
+    def keep_up(done_s: float) -> None:
+        if analyser.due:
+            survey.add(analyser.spectrum(done_s), localizer.channels())
+            survey.problems |= {problem.partition(":")[0]: problem for problem in localizer.problems()}
+
+    return survey, keep_up
 
 
 def localizer_for(recording: Recording, settings: Settings) -> "Localizer":

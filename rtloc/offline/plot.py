@@ -3,6 +3,8 @@
 import math
 import warnings
 from array import array
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,23 +15,27 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
+from rtloc.arrays.mounts import angles_of, degrees_between, direction_of
 from rtloc.messages import Maps, Result, Source
 from rtloc.offline.circles import azimuth_reach, outline
 from rtloc.offline.job import Finding
+from rtloc.offline.level_plot import Style, draw_levels
+from rtloc.offline.survey import Survey
 from rtloc.text import printable
 
 _MOST_POINTS = 100_000  # more than a picture can show
 _MOST_LABELS = 24
 _PANEL_INCHES = (11, 5.5)
 _TURNS_DEG = (-360, 0, 360)  # what passes one end of the azimuth axis comes in at the other
-_FIELDS = ("seq", "time", "id", "azimuth", "elevation", "error", "activity")
+_FIELDS = ("seq", "time", "id", "azimuth", "elevation", "error", "activity", "level")
 
 
 class Panel:
     """One recording's part of the picture. A long recording is thinned out, so that memory stays bounded."""
 
     def __init__(self, name: str) -> None:
-        self._name = name
+        self.name = name
+        self.survey: Survey | None = None
         self._points = array("d")  # the `_FIELDS` of each source of each result
         self._stride = 1
         self._last: Result | None = None
@@ -42,36 +48,82 @@ class Panel:
         if isinstance(finding, Maps):
             self._maps = finding
             return
+        if isinstance(finding, Survey):
+            self.survey = finding
+            return
         self._last = finding
         for source in finding.sources if finding.seq % self._stride == 0 else ():
             error_deg = math.nan if source.error_deg is None else source.error_deg
             self._points.extend((finding.seq, finding.stream_time_s, source.id, source.azimuth_deg))
             self._points.extend((source.elevation_deg, error_deg, 1 if source.activity is None else source.activity))
+            self._points.append(source.level_dbfs)
         if len(self._points) > len(_FIELDS) * _MOST_POINTS:
             self._stride *= 2
             self._points = array("d", self._table[self._table["seq"] % self._stride == 0].tobytes())
 
-    def draw(self, figure: Any) -> None:
+    @property
+    def last(self) -> Result:
         assert self._last is not None
-        figure.suptitle(f"{printable(self._name)}  ({self._last.method}, {self._last.stream_time_s:.1f} s)")
+        return self._last
+
+    def sources(self) -> list[Source]:
+        """Each as it was on the whole, the one that sounded longest first."""
         if self._maps:
-            _draw_maps(figure, self._maps, self._last)
+            return list(self.last.sources)
+        points, results = self._table, self.last.seq // self._stride + 1
+        ids, which = np.unique(points["id"], return_inverse=True)
+        longest = ids[np.argsort(-np.bincount(which, points["activity"]), kind="stable")[:_MOST_LABELS]]
+        return [_mean_of(points[points["id"] == each], results) for each in longest]
+
+    def draw(self, figure: Any, style: Style | None = None) -> None:
+        figure.suptitle(f"{printable(self.name)}  ({self.last.method}, {self.last.stream_time_s:.1f} s)")
+        if style and style.photo and self.survey and self.survey.newest:
+            draw_levels(figure, self.survey.whole_band(), self.survey.newest, self.sources(), style)
+        elif self._maps:
+            _draw_maps(figure, self._maps, self.last)
         else:
-            _draw_tracks(figure, self._table, self._last, self._stride)
+            _draw_tracks(figure, self._table, self.last, self._stride)
 
     @property
     def _table(self) -> np.ndarray:
         return np.array(self._points).view([(name, float) for name in _FIELDS])
 
 
-def save(panels: list[Panel], path: Path, kind: str, mark: str) -> None:
-    """Write a `kind` of picture (png, svg or pdf) with `mark` as its creator."""
-    # A file's name is text, even with dollar signs in it or letters that the font lacks.
+def _mean_of(points: np.ndarray, results: int) -> Source:
+    directions = direction_of(points["azimuth"], points["elevation"])
+    azimuth, elevation = map(float, angles_of((points["activity"] + 1e-3) @ directions))
+    mean = direction_of(azimuth, elevation)
+    return Source(
+        id=int(points["id"][0]),
+        azimuth_deg=azimuth,
+        elevation_deg=elevation,
+        direction=tuple(mean),
+        confidence=math.nan,
+        level_dbfs=10 * math.log10(np.mean(10 ** (points["level"] / 10))),
+        age_s=float(np.ptp(points["time"])),
+        error_deg=math.hypot(np.median(points["error"]), np.quantile(degrees_between(directions, mean), 0.9)),
+        activity=points["activity"].sum() / results,
+    )
+
+
+def colour_of(source_id: int) -> str:
+    return f"C{(source_id - 1) % 10}"
+
+
+@contextmanager
+def plain_text() -> Iterator[None]:
+    """A file's name is text, even with dollar signs in it or letters that the font lacks."""
     with rc_context({"text.parse_math": False, "text.usetex": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
+        yield
+
+
+def save(panels: list[Panel], style: Style, path: Path, kind: str, mark: str) -> None:
+    """Write a `kind` of picture (png, svg or pdf) with `mark` as its creator."""
+    with plain_text():
         figure = Figure(figsize=(_PANEL_INCHES[0], _PANEL_INCHES[1] * len(panels)), layout="constrained")
         for panel, part in zip(panels, figure.subfigures(len(panels), 1, squeeze=False).flat, strict=True):
-            panel.draw(part)
+            panel.draw(part, style)
         figure.savefig(path, format=kind, dpi=120, metadata={"Creator": mark})
 
 
@@ -80,7 +132,7 @@ def _draw_tracks(figure: Any, points: np.ndarray, last: Result, stride: int) -> 
     azimuth, elevation = figure.subplots(2, sharex=True, height_ratios=[3, 2])
     points = points[np.argsort(points["id"], kind="stable")]
     ids, firsts, which, lengths = np.unique(points["id"], return_index=True, return_inverse=True, return_counts=True)
-    colours = to_rgba_array([f"C{number}" for number in range(10)])[which % 10, :3]
+    colours = to_rgba_array([colour_of(int(each)) for each in ids])[which, :3]
     stretches, step_s = _stretches(points, stride), stride * last.stream_time_s / (last.seq + 1)
     shades = colours[[own[0] for own in stretches]]
     reach = azimuth_reach(points["elevation"], points["error"])
@@ -148,7 +200,9 @@ def _draw_maps(figure: Any, maps: Maps, result: Result) -> None:
     across = np.radians if dial else np.asarray
     pair = figure.subplots(1, 2, subplot_kw={"polar": dial})
     for axes, values, title in zip(pair, (maps.srp, maps.sparse), ("SRP map", "sparse map"), strict=True):
-        mesh = axes.pcolormesh(across(azimuths), elevations, values, cmap="magma", vmin=0, vmax=1, rasterized=True)
+        mesh = axes.pcolormesh(
+            across(azimuths), elevations, values, cmap="magma", vmin=0, vmax=1, shading="gouraud", rasterized=True
+        )
         axes.set(title=title, facecolor="black")
         if dial:
             pole = np.sign(elevations.mean())
@@ -176,8 +230,8 @@ def _draw_source(axes: Any, source: Source, dial: bool) -> None:
     else:
         azimuths, elevations = outline(source.azimuth_deg, source.elevation_deg, source.error_deg)
         for turn in (0,) if dial else _TURNS_DEG:
-            axes.plot(across(azimuths + turn), elevations, color="cyan", **style)
-        axes.plot(*place, ".", color="cyan", markersize=3, **style)
+            axes.plot(across(azimuths + turn), elevations, color="cyan", linewidth=0.7, **style)
+        axes.plot(*place, ".", color="cyan", markersize=3 * (source.error_deg > 5), **style)
     _label(axes, str(source.id), place, "cyan", "black")
 
 

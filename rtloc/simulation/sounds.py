@@ -7,7 +7,7 @@ import numpy as np
 from rtloc.simulation.filters import band, normalised, shaped
 from rtloc.simulation.speech import voice
 
-__all__ = ["BY_NAME", "alarm", "claps", "noise", "rotor", "voice"]
+__all__ = ["BY_NAME", "alarm", "claps", "noise", "rotor", "voice", "whine"]
 
 
 def noise(
@@ -63,6 +63,12 @@ def alarm(seconds: float, seed: int = 0, rate_hz: int = 48000, tone_hz: float | 
     for order, strength in [(1, 1), (2, 0.05), (3, 0.15)]:
         tone += strength * (order * tone_hz < rate_hz / 2) * np.sin(2 * np.pi * order * tone_hz * time_s)
     return normalised(gate * tone)
+
+
+def whine(seconds: float, seed: int = 0, rate_hz: int = 48000, tone_hz: float = 2000) -> np.ndarray:
+    """A bearing's resonance: steady noise within about a twentieth of `tone_hz`."""
+    white = np.random.default_rng(seed).standard_normal(round(seconds * rate_hz))
+    return normalised(shaped(white, rate_hz, lambda hertz: np.exp(-((20 * (hertz / tone_hz - 1)) ** 2))))
 
 
 BY_NAME: dict[str, Callable[[float, int, int], np.ndarray]] = {

@@ -2,9 +2,9 @@
 
 import msgspec
 
-from rtloc.messages import VERSION, Audio, Maps, Message, Result, Status
+from rtloc.messages import VERSION, Audio, Maps, Message, Result, Spectrum, Status
 
-AnyMessage = Result | Status | Maps | Audio
+AnyMessage = Result | Status | Maps | Spectrum | Audio
 
 _encoder = msgspec.json.Encoder()
 _decoder = msgspec.json.Decoder(AnyMessage)

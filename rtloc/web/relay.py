@@ -1,6 +1,7 @@
 """Pass a daemon's messages on to one browser."""
 
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 
 from aiohttp import web
@@ -15,17 +16,22 @@ _PULSE_S = 1.0
 _WAIT_S = 0.5  # for a first syllable; the page plays that much later once its source has paused
 
 
-async def relay(receiver: Receiver, browser: web.WebSocketResponse, may_play: bool) -> None:
+async def relay(receiver: Receiver, browser: web.WebSocketResponse, offers: Mapping[str, object]) -> None:
     """Send payloads until the browser goes, and a `link` that says how the daemon is: at each change, and each
-    second, so that the page can tell when this server has gone silent."""
+    second, so that the page can tell when this server has gone silent. It also carries what this server `offers`."""
     (daemon,) = receiver.daemons
     told, told_at = None, 0.0
     with suppress(ConnectionError):
         while not browser.closed:
             while message := receiver.receive(0):
                 await browser.send_str(payload_of(message).decode())
-            link = {"type": "link", "endpoint": daemon.endpoint, "alive": daemon.alive, "problem": daemon.problem}
-            link["may_play"] = may_play
+            link: dict[str, object] = {
+                "type": "link",
+                "endpoint": daemon.endpoint,
+                "alive": daemon.alive,
+                "problem": daemon.problem,
+            }
+            link.update(offers)
             if link != told or time.monotonic() - told_at > _PULSE_S:
                 told, told_at = link, time.monotonic()
                 await browser.send_json(link)

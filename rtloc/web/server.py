@@ -17,6 +17,7 @@ from rtloc.errors import InputError, RtlocError
 from rtloc.stream.endpoints import is_loopback
 from rtloc.stream.receiver import Receiver
 from rtloc.web.guard import guard
+from rtloc.web.picture import Picture
 from rtloc.web.relay import relay, relay_audio
 
 log = logging.getLogger("rtloc")
@@ -28,7 +29,10 @@ _MOST_VIEWERS = 16
 
 
 def make_app(
-    subscribe: Callable[[], Receiver], own_names: Collection[str], subscribe_audio: Callable[[], Receiver] | None = None
+    subscribe: Callable[[], Receiver],
+    own_names: Collection[str],
+    subscribe_audio: Callable[[], Receiver] | None = None,
+    picture: Picture | None = None,
 ) -> web.Application:
     """Each viewer gets a subscription of its own: a slow one holds up no other, and with none no maps are made.
 
@@ -43,7 +47,13 @@ def make_app(
         return web.Response(body=path.read_bytes(), content_type=_TYPES[path.suffix], charset="utf-8")
 
     async def stream(request: web.Request) -> web.WebSocketResponse:
-        return await _attend(request, viewers, subscribe, partial(relay, may_play=subscribe_audio is not None))
+        offers = {"may_play": subscribe_audio is not None, "picture_fov_deg": picture and picture.fov_deg}
+        return await _attend(request, viewers, subscribe, partial(relay, offers=offers))
+
+    async def still(request: web.Request) -> web.Response:
+        if not picture:
+            raise web.HTTPNotFound
+        return web.Response(body=picture.data, content_type=picture.content_type)
 
     async def audio(request: web.Request) -> web.WebSocketResponse:
         if not subscribe_audio:
@@ -53,9 +63,8 @@ def make_app(
         return await _attend(request, listeners, subscribe_audio, partial(relay_audio, source_id=int(source_id)))
 
     app = web.Application(middlewares=[guard(own_names)])
-    app.add_routes(
-        [web.get("/", static), web.get("/stream", stream), web.get("/audio", audio), web.get("/{name}", static)]
-    )
+    routes = {"/": static, "/stream": stream, "/audio": audio, "/picture": still, "/{name}": static}
+    app.add_routes([web.get(path, handler) for path, handler in routes.items()])
     return app
 
 

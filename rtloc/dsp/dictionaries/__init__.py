@@ -15,6 +15,7 @@ class Dictionary(ABC):
 
     grid: Grid
     size: int
+    turn = 0  # which of the weak places `focus` took last, where they take turns
 
     @abstractmethod
     def use(self, working: np.ndarray) -> None:

@@ -29,7 +29,7 @@ class TableDictionary(Dictionary):
     def __init__(self, grid: Grid, table: np.ndarray, active_level: float) -> None:
         self.grid, self.size, self._active_level = grid, table.shape[3], active_level
         self._turns = np.random.default_rng(0).permutation(len(table)) % VISITS
-        self._turn = 0
+        self.turn = 0
         self._set_table(table)
 
     def _set_table(self, table: np.ndarray) -> None:
@@ -40,13 +40,13 @@ class TableDictionary(Dictionary):
         self._spread = self._columns.transpose(0, 2, 1) @ self._columns / len(table)
 
     def reset(self) -> None:
-        self._turn = 0
+        self.turn = 0
 
     def focus(self, gamma: np.ndarray | None) -> None:
         self._active: slice | np.ndarray = slice(None)
         if gamma is not None:
-            self._turn = (self._turn + 1) % VISITS
-            self._active = np.flatnonzero((gamma > self._active_level * gamma.mean()) | (self._turns == self._turn))
+            self.turn = (self.turn + 1) % VISITS
+            self._active = np.flatnonzero((gamma > self._active_level * gamma.mean()) | (self._turns == self.turn))
             # A flat map has no active set yet; and picking out most of the places costs more than it saves.
             if gamma.max() <= self._active_level * gamma.mean() or len(self._active) > len(gamma) / 2:
                 self._active = slice(None)

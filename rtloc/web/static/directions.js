@@ -4,34 +4,66 @@ import { byId, label, say, svg, trace } from "./draw.js";
 import { Heat } from "./heat.js";
 import { ringOf } from "./rings.js";
 import { activityOf, follows } from "./tracks.js";
-import { cameraView, polarView } from "./views.js";
+import { cameraView, pictureView, polarView } from "./views.js";
 
 const TRAIL_S = 2;
 const WIDE_RING_PX = 26;
+const MOST_LEVELS = 4;
 
 const heat = new Heat(byId("heat"));
 const markers = new Map();
 let view;
 let viewKey;
-let drawnMaps;
+let drawn = [];
 
-export function drawDirections({ mount, maps, tracks }, now) {
-  const [makeView, ...shape] = chooseView(mount, maps, tracks);
+export const currentView = () => view;
+
+export function drawDirections({ mount, maps, tracks }, { layer, showsTracks, band, scale, picture, optics, flipped }, now) {
+  const [makeView, ...shape] = optics ? [pictureView, ...optics] : chooseView(mount, maps, tracks);
   const { clientWidth: width, clientHeight: height } = byId("map");
   const key = JSON.stringify([width, height, shape]);
   if (width < 60 || height < 60) return;
   if (key !== viewKey) {
-    [view, viewKey, drawnMaps] = [makeView(width, height, ...shape), key, undefined];
+    [view, viewKey] = [makeView(width, height, ...shape), key];
+    frame();
     byId("grid").replaceChildren(...view.grid());
     say(byId("view-name"), view.name);
   }
-  if (maps !== drawnMaps) heat.draw(view, maps, tracks.current.length > 0);
-  drawnMaps = maps;
+  for (const element of document.querySelectorAll(".picture")) {
+    element.hidden = element !== picture;
+    element.classList.toggle("flipped", flipped);
+  }
+  const wanted = layer === "level" ? [view, layer, band, scale.top, scale.range, scale.shown(0)] : [view, layer, maps];
+  if (wanted.some((part, n) => part !== drawn[n])) {
+    if (layer === "level") heat.drawLevels(view, band, scale);
+    else heat.drawMaps(view, maps, tracks.current.length > 0, layer === "sparse");
+    drawLevels(layer === "level" ? (band?.peaks ?? []) : [], scale);
+  }
+  drawn = wanted;
+  byId("map").classList.toggle("bare", !showsTracks);
 
   const place = (point) => view.place(point.azimuth, point.elevation);
   const recent = (track) => track.points.filter((point) => point.time > now - TRAIL_S);
   byId("trails").replaceChildren(...tracks.all.map((track) => trace(recent(track), track.colour, place, follows)));
   drawMarkers(tracks.current);
+}
+
+function frame() {
+  const { style, classList } = byId("map");
+  for (const [side, pixels] of Object.entries(view.box)) style.setProperty(`--${side}`, `${pixels}px`);
+  for (const kind of ["round", "pictured"]) classList.toggle(kind, Boolean(view[kind]));
+}
+
+// The level of each strong peak, under it, unless a stronger one's is there.
+function drawLevels(peaks, scale) {
+  const [placed, { box }] = [[], view];
+  for (const { angles, level } of peaks.filter((peak) => scale.shareOf(peak.level) > 0.3)) {
+    const [x, y] = view.place(...angles);
+    const inside = x >= box.x && x <= box.x + box.width && y >= box.y && y <= box.y + box.height;
+    const free = placed.every((other) => Math.abs(other.x - x) > 46 || Math.abs(other.y - y) > 16);
+    if (inside && free && placed.length < MOST_LEVELS) placed.push({ x, y, level });
+  }
+  byId("levels").replaceChildren(...placed.map(({ x, y, level }) => label(x, y + plainRadius() + 14, `${scale.text(level)} dB`)));
 }
 
 // The maps' axes show which directions the array covers, also when it is turned, tilted or not flat.

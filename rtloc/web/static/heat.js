@@ -1,14 +1,23 @@
-// The SRP map as a heat map, with the sparse map as white light on top of it.
+// The map's colours: the SRP map with the sparse map as white light on it, the sparse map alone, or one band's levels.
 
+import { levelOf } from "./band.js";
 import { clamp } from "./draw.js";
+import { directionOf } from "./pinhole.js";
 
 const PIXELS = 70000; // enough for a smooth picture; the browser scales it up
-const STOPS = [[8, 11, 28], [22, 30, 90], [88, 40, 148], [190, 60, 130], [245, 130, 90]];
-const RAMP = Array.from({ length: 256 }, (_, index) => {
-  const position = (index / 256) * (STOPS.length - 1);
-  const [from, to] = STOPS.slice(Math.floor(position));
-  return from.map((value, part) => value + (to[part] - value) * (position % 1));
-});
+const DARK = [8, 11, 28];
+const SRP = rampOf([DARK, [22, 30, 90], [88, 40, 148], [190, 60, 130], [245, 130, 90]]);
+export const LEVEL_STOPS = [[40, 30, 120], [120, 40, 150], [215, 65, 110], [250, 145, 60], [255, 245, 170]];
+const LEVELS = rampOf(LEVEL_STOPS);
+export const SPARSE_RANGE_DB = 20;
+
+function rampOf(stops) {
+  return Array.from({ length: 256 }, (_, index) => {
+    const position = (index / 256) * (stops.length - 1);
+    const [from, to] = stops.slice(Math.floor(position));
+    return from.map((value, part) => value + (to[part] - value) * (position % 1));
+  });
+}
 
 // Where `value` lies along an ascending axis, as an index with a fraction; NaN outside it.
 function indexOn(axis, value) {
@@ -23,12 +32,18 @@ function indexOn(axis, value) {
   return low + (value - axis[low]) / (axis[high] - axis[low]);
 }
 
+// The weights of four neighbours in a Catmull-Rom curve, which keeps a one-cell peak round where a line makes a diamond.
+function weightsAt(t) {
+  return [((2 - t) * t - 1) * t, (3 * t - 5) * t * t + 2, ((4 - 3 * t) * t + 1) * t, (t - 1) * t * t].map((weight) => weight / 2);
+}
+
 export class Heat {
   #canvas;
   #view;
   #axes = "";
-  #columns; // for each pixel, its place in the maps
-  #rows;
+  #angles; // of each pixel
+  #directions;
+  #cells; // for each pixel, its first row and column in the maps, and the weights of four of each
   #strength = 0;
 
   constructor(canvas) {
@@ -36,51 +51,83 @@ export class Heat {
   }
 
   // Each map is scaled to its own peak, even in a silent room; so it is dimmed unless something is `sounding`.
-  draw(view, maps, sounding) {
-    const axes = `${maps?.azimuth_deg};${maps?.elevation_deg}`;
-    if (view !== this.#view || axes !== this.#axes) this.#layOut(view, maps);
-    [this.#view, this.#axes] = [view, axes];
-    if (!maps) return;
-    this.#strength += 0.4 * ((sounding ? 1 : 0.25) - this.#strength);
+  drawMaps(view, maps, sounding, sparseAlone) {
+    this.#layOut(view);
+    if (!maps) return this.#paint(() => null);
+    this.#index(maps);
+    const strength = (this.#strength += 0.4 * ((sounding ? 1 : 0.25) - this.#strength));
+    this.#paint((pixel) => {
+      if (!this.#cells[pixel]) return null;
+      const sparse = this.#sample(maps.sparse, pixel);
+      if (sparseAlone) return this.#levelColour(strength * (1 + levelOf(sparse) / SPARSE_RANGE_DB));
+      const [heat, light] = [strength * this.#sample(maps.srp, pixel) ** 1.2, strength ** 2 * Math.min(1.5 * sparse ** 0.7, 1)];
+      const colour = SRP[Math.round(255 * heat)].map((value) => value + (255 - value) * light);
+      return [...colour, view.pictured ? Math.max(0.7 * heat ** 2, light) : 1];
+    });
+  }
+
+  // Each component is a Gaussian spot with its power at the middle, so that a source's peak is its level.
+  drawLevels(view, band, scale) {
+    this.#layOut(view);
+    const [powers, directions] = [new Float32Array(this.#angles.length), this.#directions];
+    for (const { direction: [x, y, z], power, sigma } of band?.spots ?? []) {
+      if (scale.shareOf(levelOf(power) + 25) < 0) continue;
+      const [sharpness, least] = [1 / sigma ** 2, 1 - 15 * sigma ** 2];
+      for (let pixel = 0; pixel < powers.length; pixel++) {
+        const cosine = x * directions[3 * pixel] + y * directions[3 * pixel + 1] + z * directions[3 * pixel + 2];
+        if (cosine > least) powers[pixel] += power * Math.exp((cosine - 1) * sharpness);
+      }
+    }
+    this.#paint((pixel) => this.#levelColour(scale.shareOf(levelOf(powers[pixel]))));
+  }
+
+  #levelColour(share) {
+    if (!(share > 0)) return null;
+    return [...LEVELS[Math.round(255 * Math.min(share, 1))], Math.min(share * 4, this.#view.pictured ? 0.8 : 1)];
+  }
+
+  #paint(colourOf) {
     const context = this.#canvas.getContext("2d");
     const image = context.createImageData(this.#canvas.width, this.#canvas.height);
-    for (let pixel = 0; pixel < this.#rows.length; pixel++) {
-      if (Number.isNaN(this.#rows[pixel] + this.#columns[pixel])) continue;
-      const colour = RAMP[Math.round(255 * this.#strength * this.#sample(maps.srp, pixel) ** 1.2)];
-      const light = this.#strength ** 2 * this.#sample(maps.sparse, pixel);
-      for (let part = 0; part < 3; part++) image.data[4 * pixel + part] = colour[part] + (255 - colour[part]) * light;
-      image.data[4 * pixel + 3] = 255;
+    for (let pixel = 0; pixel < this.#angles.length; pixel++) {
+      const colour = colourOf(pixel);
+      if (!colour) continue;
+      for (let part = 0; part < 3; part++) image.data[4 * pixel + part] = colour[part];
+      image.data[4 * pixel + 3] = 255 * colour[3];
     }
     context.putImageData(image, 0, 0);
   }
 
-  #layOut({ box, round, anglesAt }, maps) {
-    const canvas = this.#canvas;
+  #layOut(view) {
+    if (view === this.#view) return;
+    [this.#view, this.#axes] = [view, ""];
+    const [canvas, { box }] = [this.#canvas, view];
     const scale = Math.sqrt(PIXELS / (box.width * box.height));
-    [canvas.width, canvas.height] = [Math.ceil(box.width * scale), Math.ceil(box.height * scale)]; // also clears it
-    Object.assign(canvas.style, { left: `${box.x}px`, top: `${box.y}px`, width: `${box.width}px`, height: `${box.height}px` });
-    canvas.classList.toggle("round", Boolean(round));
-    if (!maps) return;
-    this.#columns = new Float32Array(canvas.width * canvas.height);
-    this.#rows = new Float32Array(canvas.width * canvas.height);
-    for (let pixel = 0; pixel < this.#rows.length; pixel++) {
+    [canvas.width, canvas.height] = [Math.ceil(box.width * scale), Math.ceil(box.height * scale)];
+    this.#angles = Array.from({ length: canvas.width * canvas.height }, (_, pixel) => {
       const x = box.x + (((pixel % canvas.width) + 0.5) / canvas.width) * box.width;
-      const y = box.y + ((Math.floor(pixel / canvas.width) + 0.5) / canvas.height) * box.height;
-      const [azimuth, elevation] = anglesAt(x, y);
-      this.#columns[pixel] = indexOn(maps.azimuth_deg, azimuth);
-      this.#rows[pixel] = indexOn(maps.elevation_deg, elevation);
-    }
+      return view.anglesAt(x, box.y + ((Math.floor(pixel / canvas.width) + 0.5) / canvas.height) * box.height);
+    });
+    this.#directions = Float32Array.from(this.#angles.flatMap((angles) => directionOf(...angles)));
+  }
+
+  #index({ azimuth_deg: columns, elevation_deg: rows }) {
+    const axes = `${columns};${rows}`;
+    if (axes === this.#axes) return;
+    this.#axes = axes;
+    this.#cells = this.#angles.map(([azimuth, elevation]) => {
+      const [row, column] = [indexOn(rows, elevation), indexOn(columns, azimuth)];
+      return Number.isNaN(row + column) ? null : [Math.floor(row) - 1, Math.floor(column) - 1, weightsAt(row % 1), weightsAt(column % 1)];
+    });
   }
 
   #sample(map, pixel) {
-    const row = this.#rows[pixel];
-    const column = this.#columns[pixel];
-    const below = map[Math.floor(row)];
-    const above = map[Math.ceil(row)];
-    const before = Math.floor(column);
-    const after = Math.ceil(column);
-    const low = below[before] + (below[after] - below[before]) * (column - before);
-    const high = above[before] + (above[after] - above[before]) * (column - before);
-    return clamp(low + (high - low) * (row - Math.floor(row)), 0, 1);
+    const [row, column, down, across] = this.#cells[pixel];
+    let sum = 0;
+    for (let i = 0; i < 4; i++) {
+      const line = map[clamp(row + i, 0, map.length - 1)];
+      for (let j = 0; j < 4; j++) sum += down[i] * across[j] * line[clamp(column + j, 0, line.length - 1)];
+    }
+    return clamp(sum, 0, 1);
   }
 }

@@ -2,17 +2,20 @@
 
 import { conditionOf } from "./condition.js";
 import { stayConnected } from "./connection.js";
+import { Controls } from "./controls.js";
 import { azimuthRange, drawDirections } from "./directions.js";
 import { byId, say } from "./draw.js";
 import { Listener } from "./listening.js";
 import { drawMicrophones } from "./microphones.js";
 import { drawAudio, drawCondition, drawDaemon, drawSources } from "./panels.js";
+import { drawSpectrum } from "./spectrum.js";
 import { drawTimeline } from "./timeline.js";
 import { Tracks } from "./tracks.js";
 
-const known = { lost: null, link: null, status: null, maps: null, mount: "upright", arrayId: "", method: "", tracks: new Tracks() };
+const known = { lost: null, link: null, status: null, maps: null, spectrum: null, mount: "upright", arrayId: "", method: "", tracks: new Tracks() };
 const seconds = () => performance.now() / 1000;
 const listener = new Listener(() => update());
+const controls = new Controls(() => update());
 let drawPending = false;
 let statusChanged = true;
 
@@ -22,8 +25,11 @@ function take(message) {
   if (message.type === "doa") {
     known.tracks.add(message, seconds());
     known.method = message.method;
+    controls.hear(message.sources);
   } else if (message.type === "map") {
     known.maps = isWhole(message) ? message : null;
+  } else if (message.type === "spectrum") {
+    known.spectrum = message.frequency_hz.length ? message : null;
   } else if (message.type === "status") {
     setStatus(message);
     known.mount = message.mount;
@@ -54,7 +60,7 @@ function isWhole({ azimuth_deg: columns, elevation_deg: rows, srp, sparse }) {
 function update() {
   if (conditionOf(known).headline) {
     known.tracks.interrupt(); // old sources must never pass for live ones
-    known.maps = null;
+    known.maps = known.spectrum = null;
   }
   if (!drawPending) requestAnimationFrame(draw);
   drawPending = true;
@@ -69,7 +75,9 @@ function draw() {
   say(byId("array"), known.arrayId);
   say(byId("endpoint"), known.link?.endpoint ?? "");
   drawCondition(condition);
-  drawDirections(known, now);
+  const shown = controls.refresh(known, now);
+  drawDirections(known, shown, now);
+  drawSpectrum(known.spectrum, shown.band, shown.layer === "level", shown.scale, tracks.current);
   drawSources(tracks.current, known.method, !condition.headline, listener);
   drawAudio(Boolean(status?.audio), Boolean(known.link?.may_play), listener);
   drawTimeline(byId("azimuth"), "azimuth", tracks, azimuthRange(known.mount, known.maps), now);

@@ -11,7 +11,7 @@ export function ringOf({ azimuth_deg: azimuth, elevation_deg: elevation, error_d
   const [x0, y0] = view.place(azimuth, elevation);
   const place = (point) => view.place(point.azimuth, point.elevation).map((pixels, axis) => pixels - [x0, y0][axis]);
   const points = Array.from({ length: CORNERS + 1 }, (_, corner) => away(azimuth, elevation, error, (360 * corner) / CORNERS));
-  const joins = (before, after) => view.round || Math.abs(after.azimuth - before.azimuth) < 180;
+  const joins = (before, after) => view.round || view.pictured || Math.abs(after.azimuth - before.azimuth) < 180;
   return { path: pathThrough(points, place, joins), above: -Math.min(...points.map((point) => place(point)[1])) };
 }
 

@@ -2,6 +2,7 @@
 // `anglesAt` for the way back, and a `grid` of lines and labels.
 
 import { clamp, degrees, label, multiples, RADIANS, rule, svg } from "./draw.js";
+import { anglesOf, directionOf, pinhole } from "./pinhole.js";
 
 // What a camera beside an upright board sees: azimuth grows to the left. Degrees are square where there is room.
 export function cameraView(width, height, [right, left], reach) {
@@ -30,6 +31,24 @@ export function cameraView(width, height, [right, left], reach) {
       label(box.x + 10, box.height - 14, "left", "start"),
       label(width - 10, box.height - 14, "right", "end"),
     ],
+  };
+}
+
+// A real camera's picture, as large as fits. What lies outside it is not drawn.
+export function pictureView(width, height, lens, aspect, axes) {
+  const shown = Math.min(width, height * aspect);
+  const box = { x: (width - shown) / 2, y: (height - shown / aspect) / 2, width: shown, height: shown / aspect };
+  const { placeOf, directionAt } = pinhole(lens, aspect, axes);
+  return {
+    name: `on the picture, ${degrees(lens.fov)} wide`,
+    pictured: true,
+    box,
+    place(azimuth, elevation) {
+      const [x, y] = placeOf(directionOf(azimuth, elevation));
+      return [box.x + x * box.width, box.y + y * box.height];
+    },
+    anglesAt: (x, y) => anglesOf(directionAt((x - box.x) / box.width, (y - box.y) / box.height)),
+    grid: () => [],
   };
 }
 

@@ -1,0 +1,139 @@
+"""What `rtloc locate` draws: --plot and --report."""
+
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import wraps
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rtloc.cli.options import Command, Numbers
+from rtloc.cli.outfile import check_replaceable, replacing
+from rtloc.cli.picture_options import check_picture_flags, picture_options
+from rtloc.errors import InputError, RtlocError
+
+if TYPE_CHECKING:
+    from rtloc.offline.level_plot import Style
+    from rtloc.offline.plot import Panel
+    from rtloc.settings import Settings
+
+_PLOT_KINDS = ("png", "svg", "pdf")
+_MARK = "rtloc locate"
+_MOST_PANELS = 12
+
+
+@dataclass(frozen=True)
+class Pictures:
+    """The flags, by their names."""
+
+    plot: Path | None
+    report: Path | None
+    picture: Path | None
+    fov_deg: float | None
+    picture_offset: tuple[float, ...] | None
+    picture_mirrored: bool
+    range_db: float | None
+    spl_db: float | None
+
+    @property
+    def show_levels(self) -> bool:
+        return bool(self.report or self.picture)
+
+    @contextmanager
+    def drawing(self, files: tuple[str, ...], settings: "Settings", endless: bool) -> Iterator[list["Panel"]]:
+        """A panel for each file. They are drawn however the work ends, since Ctrl-C is how a live pipe does."""
+        self._check(len(files))
+        if not (paths := [path for path in (self.plot, self.report) if path]):
+            yield []
+            return
+        from rtloc.offline.plot import Panel
+
+        panels, style = [Panel(file) for file in files], self._style()
+        try:
+            yield panels
+        except (BrokenPipeError, KeyboardInterrupt) as stop:
+            cause = "the reader of the results left" if isinstance(stop, BrokenPipeError) else "rtloc was stopped"
+            for path in paths if any(panels) and (isinstance(stop, BrokenPipeError) or not endless) else ():
+                logging.getLogger("rtloc").warning("%s shows only the audio up to when %s", path, cause)
+            raise
+        finally:
+            if any(panels):
+                self._save(list(filter(None, panels)), style, settings)
+
+    def _check(self, count: int) -> None:
+        check_picture_flags(self.picture, self.fov_deg)
+        if not self.picture and (self.picture_offset or self.picture_mirrored):
+            raise InputError("--picture-offset and --picture-mirrored go with --picture")
+        if self.picture and not (self.plot or self.report):
+            raise InputError("--picture is the photo to draw on: add --plot FILE or --report FILE for the result")
+        for flag, value in (("--range", self.range_db), ("--spl", self.spl_db)):
+            if value is not None and not self.show_levels:
+                raise InputError(f"{flag} goes with --picture or --report")
+            if not math.isfinite(value or 0):
+                raise InputError(f"{flag} takes a number of dB, not {value}")
+        if self.plot and self.plot.suffix.lower().lstrip(".") not in _PLOT_KINDS:
+            raise InputError(f"--plot takes a name that ends in .png, .svg or .pdf, not {self.plot}")
+        if self.report and self.report.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"--report takes a name that ends in .html, not {self.report}")
+        for flag, path in (("--plot", self.plot), ("--report", self.report)):
+            if path and count > _MOST_PANELS:
+                raise InputError(f"{flag} draws up to {_MOST_PANELS} recordings in one picture, not {count}")
+            if path and not find_spec("matplotlib"):
+                raise RtlocError(f"{flag} needs matplotlib: pip install matplotlib")
+            if path:
+                check_replaceable(path, _MARK)
+
+    def _style(self) -> "Style":
+        from rtloc.offline.level_plot import Style
+        from rtloc.offline.photo import Photo
+
+        lens = self.fov_deg or 0, self.picture_offset or (0, 0, 0), self.picture_mirrored
+        photo = Photo.read(self.picture, *lens) if self.picture else None
+        return Style(photo, self.range_db or Style.range_db, self.spl_db)
+
+    def _save(self, panels: list["Panel"], style: "Style", settings: "Settings") -> None:
+        if self.plot:
+            from rtloc.offline.plot import save
+
+            with replacing(self.plot) as draft:
+                save(panels, style, draft, self.plot.suffix.lower().lstrip("."), _MARK)
+        if self.report:
+            from rtloc.config import Config, as_toml
+            from rtloc.offline.report import save_report
+
+            with replacing(self.report) as draft:
+                save_report(panels, style, as_toml(Config(localizer=settings)).split("\n[daemon]")[0], draft, _MARK)
+
+
+def pictures_options(command: Command) -> Command:
+    """The command receives `pictures`."""
+
+    @click.option(
+        "--plot", type=Path, metavar="FILE", help="Draw the tracks, or with --whole the maps: png, svg or pdf."
+    )
+    @click.option(
+        "--report", type=Path, metavar="OUT.html", help="Write one page with tracks, spectra, maps and health."
+    )
+    @picture_options
+    @click.option(
+        "--picture-offset",
+        type=Numbers(3, example="2,-1,0"),
+        metavar="YAW,PITCH,ROLL",
+        help="How far the camera is turned left, tilted down and rolled clockwise against the board.",
+    )
+    @click.option("--picture-mirrored", is_flag=True, help="The photo is a mirror image.")
+    @click.option(
+        "--range", "range_db", type=click.FloatRange(1, 80), metavar="DB", help="Of a level map's scale.  [default: 15]"
+    )
+    @click.option("--spl", "spl_db", type=float, metavar="DB", help="Draw levels in dB SPL, with so many at 0 dBFS.")
+    @wraps(command)
+    def gathered(*args: Any, **flags: Any) -> Any:
+        pictures = Pictures(**{name: flags.pop(name) for name in Pictures.__dataclass_fields__})
+        return command(*args, pictures=pictures, **flags)
+
+    return gathered
