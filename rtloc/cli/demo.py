@@ -57,7 +57,7 @@ def command(seconds: int, web: bool, port: int | None, open_browser: bool) -> No
 
 
 def _simulate(path: Path, seconds: int, with_machines: bool) -> "Truth":
-    """The talkers join one after another, and then all speak at once. Any machines start last."""
+    """The talkers join one after another, and then all speak at once. Any machines start last, and run on."""
     from rtloc.simulation import Emitter, Room, Scene, sounds
     from rtloc.simulation.wav import write_wav
 
@@ -67,9 +67,9 @@ def _simulate(path: Path, seconds: int, with_machines: bool) -> "Truth":
         voice = sounds.voice(seconds - start_s, seed=number, pitch_hz=pitch)
         talkers.append(Emitter(voice, azimuth, elevation, start_s=start_s))
     for number, (angles, hertz) in enumerate(_MACHINES.items() if with_machines else ()):
-        whine = sounds.whine(seconds * 0.4, seed=number, tone_hz=hertz)
-        talkers.append(Emitter(whine, *angles, distance_m=1.2, gain_db=-4, start_s=seconds * 0.6))
-    scene = Scene(talkers, Room(t60_s=_T60_S), seconds=seconds)
+        whine = sounds.whine(8, seed=number, tone_hz=hertz)
+        talkers.append(Emitter(whine, *angles, distance_m=1.2, gain_db=-3, start_s=seconds - 3 + number / 2))
+    scene = Scene(talkers, Room(t60_s=_T60_S), seconds=seconds + 6 * with_machines)
     try:
         write_wav(path, scene.render(), scene.rate_hz)
     except OSError as error:

@@ -128,7 +128,7 @@ def pictures_options(command: Command) -> Command:
     )
     @click.option("--picture-mirrored", is_flag=True, help="The photo is a mirror image.")
     @click.option(
-        "--range", "range_db", type=click.FloatRange(1, 80), metavar="DB", help="Of a level map's scale.  [default: 15]"
+        "--range", "range_db", type=click.FloatRange(1, 80), metavar="DB", help="Of a level map's scale.  [default: 12]"
     )
     @click.option("--spl", "spl_db", type=float, metavar="DB", help="Draw levels in dB SPL, with so many at 0 dBFS.")
     @wraps(command)

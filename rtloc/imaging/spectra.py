@@ -6,7 +6,7 @@ from rtloc.imaging.steering import Steering
 from rtloc.messages import SILENCE_DBFS
 
 _SWEEPS = 12
-_MOST_PEAKS, _PEAK_RANGE_DB = 3, 20.0
+_MOST_PEAKS, _PEAK_RANGE_DB = 3, 15.0
 
 
 def source_powers(matrices: np.ndarray, steering: Steering, directions: np.ndarray) -> np.ndarray:
@@ -24,11 +24,12 @@ def source_powers(matrices: np.ndarray, steering: Steering, directions: np.ndarr
 
 def strongest_hz(frequency_hz: np.ndarray, level_db: np.ndarray) -> tuple[float, ...]:
     """The highest peaks first. A parabola through the levels places a tone to a fiftieth of a Hann window's bin."""
-    before, middle, after = level_db[:-2], level_db[1:-1], level_db[2:]
+    padded = np.pad(level_db, 1, "reflect")  # so that the band's edge can be a peak
+    before, middle, after = padded[:-2], level_db, padded[2:]
     peaks = np.flatnonzero((middle > before) & (middle >= after) & (middle > level_db.max() - _PEAK_RANGE_DB))
     peaks = peaks[np.argsort(-middle[peaks])[:_MOST_PEAKS]]
     offsets = (after - before)[peaks] / (4 * middle - 2 * before - 2 * after)[peaks]
-    return tuple(np.interp(peaks + 1 + offsets, np.arange(len(level_db)), frequency_hz).round().tolist())
+    return tuple(np.interp(peaks + offsets, np.arange(len(level_db)), frequency_hz).round().tolist())
 
 
 def decibels(power: np.ndarray | float) -> np.ndarray:

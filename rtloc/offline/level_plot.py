@@ -19,13 +19,14 @@ from rtloc.offline.survey import WIDEST_BEAM_DEG, LevelMap, Survey
 _COLOURS = ListedColormap(colormaps["inferno"](np.linspace(0.2, 1, 256)))
 _COLUMNS = 320
 _MOST_LEVELS = 4
+_DIFFUSE_DB = 4  # in a room, a source's direct sound is about this far under all sound
 _SPECTRUM_RANGE_DB = 50
 
 
 @dataclass(frozen=True)
 class Style:
     photo: Photo | None = None
-    range_db: float = 15.0
+    range_db: float = 12.0
     spl_db: float | None = None  # at 0 dBFS
 
     @property
@@ -42,13 +43,13 @@ def hertz_text(hertz: float) -> str:
 
 def advice_on(band_hz: tuple[float, float], spectrum: Spectrum) -> str:
     resolved_hz = 1000 * spectrum.beam_deg_at_1khz / WIDEST_BEAM_DEG
-    low = f"Below {hertz_text(resolved_hz)} the array is too small to tell sources apart. "
-    high = f"Above {hertz_text(spectrum.aliasing_hz)} a tone can alias, and show in a wrong place."
+    low = f"Below {hertz_text(resolved_hz)} the array cannot tell sources apart. "
+    high = f"Above {hertz_text(spectrum.aliasing_hz)} a tone can alias to a wrong place."
     return (low * bool(band_hz[0] < resolved_hz) + high * bool(band_hz[1] > spectrum.aliasing_hz)).strip()
 
 
 def draw_levels(figure: Any, levels: LevelMap, spectrum: Spectrum, sources: Sequence[Source], style: Style) -> None:
-    """The scale ends at the band's whole level, so that a band with only diffuse sound stays dark."""
+    """The scale ends at the strongest peak, or near the band's whole level, so that diffuse sound stays dark."""
     axes, photo = figure.subplots(), style.photo
     if photo:
         extent, across = (0, 1, 1, 0), (np.arange(_COLUMNS) + 0.5) / _COLUMNS
@@ -68,7 +69,9 @@ def draw_levels(figure: Any, levels: LevelMap, spectrum: Spectrum, sources: Sequ
             return tuple(photo.camera.places_of(direction_of(azimuth, elevation), spectrum.camera_axes))
         return azimuth, elevation
 
-    scale = Normalize(np.ceil(style.shown(levels.level_dbfs)) - style.range_db, np.ceil(style.shown(levels.level_dbfs)))
+    peaks = levels.peaks(_MOST_LEVELS)
+    loudest = np.ceil(style.shown(max([levels.level_dbfs - _DIFFUSE_DB, *(level for *_, level in peaks)])))
+    scale = Normalize(loudest - style.range_db, loudest)
     shares = np.asarray(scale(style.shown(levels.levels_toward(directions)))).clip(0, 1)
     image = _COLOURS(shares, alpha=np.minimum(4 * shares, 0.8 if photo else 1))
     axes.imshow(image, extent=extent, aspect=aspect, interpolation="bilinear")
@@ -76,7 +79,7 @@ def draw_levels(figure: Any, levels: LevelMap, spectrum: Spectrum, sources: Sequ
     axes.set_title(" to ".join(map(hertz_text, levels.band_hz)))
     words = {"textcoords": "offset points", "ha": "center", "va": "center", "weight": "bold"}
     words |= {"path_effects": [withStroke(linewidth=2.5, foreground="black")]}  # type: ignore[dict-item]
-    for azimuth, elevation, level in levels.peaks(_MOST_LEVELS):
+    for azimuth, elevation, level in peaks:
         if scale(style.shown(level)) > 0.3:
             axes.annotate(f"{style.shown(level):.0f}", place_of(azimuth, elevation), (0, -16), color="white", **words)
     for source in sources:

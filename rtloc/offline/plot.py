@@ -24,6 +24,7 @@ from rtloc.offline.survey import Survey
 from rtloc.text import printable
 
 _MOST_POINTS = 100_000  # more than a picture can show
+_SPARSE_RANGE_DB, _MARGIN_DEG = 20, 35
 _MOST_LABELS = 24
 _PANEL_INCHES = (11, 5.5)
 _TURNS_DEG = (-360, 0, 360)  # what passes one end of the azimuth axis comes in at the other
@@ -200,9 +201,12 @@ def _draw_maps(figure: Any, maps: Maps, result: Result) -> None:
     across = np.radians if dial else np.asarray
     pair = figure.subplots(1, 2, subplot_kw={"polar": dial})
     for axes, values, title in zip(pair, (maps.srp, maps.sparse), ("SRP map", "sparse map"), strict=True):
-        mesh = axes.pcolormesh(
-            across(azimuths), elevations, values, cmap="magma", vmin=0, vmax=1, shading="gouraud", rasterized=True
-        )
+        image, scale, unit = np.array(values), (0, 1), "share of the peak"
+        if values is maps.sparse and result.method != "srp-phat":  # where a weaker talker has a tenth of the power
+            image, scale, unit = 10 * np.log10(image + 1e-9), (-_SPARSE_RANGE_DB, 0), "dB against the peak"
+        mesh = axes.pcolormesh(across(azimuths), elevations, image, cmap="magma", shading="gouraud", rasterized=True)
+        mesh.set_clim(*scale)
+        figure.colorbar(mesh, ax=axes, shrink=0.7, label=unit)
         axes.set(title=title, facecolor="black")
         if dial:
             pole = np.sign(elevations.mean())
@@ -213,12 +217,18 @@ def _draw_maps(figure: Any, maps: Maps, result: Result) -> None:
             axes.set_xlabel("azimuth round the rim, seen from above; elevation along a radius")
         else:
             axes.set(xlabel="azimuth (degrees, left is positive)", ylabel="elevation (degrees)", aspect="equal")
-            axes.invert_xaxis()
+            axes.set_xlim(_around([source.azimuth_deg for source in result.sources], azimuths)[::-1])
+            axes.set_ylim(_around([source.elevation_deg for source in result.sources], elevations))
         for source in result.sources:
             _draw_source(axes, source, dial)
-    figure.colorbar(mesh, ax=pair, shrink=0.7, label="share of the map's peak")
     if caption := _caption(result.sources):
         figure.supxlabel(caption, fontsize="medium")
+
+
+def _around(angles: list[float], axis: np.ndarray) -> tuple[float, float]:
+    """The part of the axis that holds the sources, or all of it."""
+    low, high = min(angles, default=-math.inf), max(angles, default=math.inf)
+    return max(low - _MARGIN_DEG, axis[0]), min(high + _MARGIN_DEG, axis[-1])
 
 
 def _draw_source(axes: Any, source: Source, dial: bool) -> None:

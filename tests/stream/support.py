@@ -8,6 +8,8 @@ import time
 from collections import defaultdict
 from contextlib import contextmanager, suppress
 
+from msgspec.structs import replace
+
 from rtloc.messages import Result, Source, Status
 from rtloc.stream.publisher import Publisher
 from tools.running_daemon import free_endpoint, rtloc_command
@@ -58,8 +60,8 @@ def status(seq=0, state="running", array_id="uma16", **fields):
 class StandIn:
     """Keeps publishing its `sources` and `status`, which a test may change at any time."""
 
-    def __init__(self, endpoint=ANY_PORT, sources=(), array_id="uma16", keys=None, maps=None, **status):
-        self.sources, self.array_id, self.maps = sources, array_id, maps
+    def __init__(self, endpoint=ANY_PORT, sources=(), array_id="uma16", keys=None, maps=None, spectrum=None, **status):
+        self.sources, self.array_id, self.maps, self.spectrum = sources, array_id, maps, spectrum
         self.status = {"state": "running"} | status
         self.publisher = Publisher([endpoint], keys)
         (self.endpoint,) = self.publisher.endpoints
@@ -76,6 +78,8 @@ class StandIn:
                 self.publisher.send(result(next(self._seq["doa"]), self.sources, self.array_id))
                 if self.maps:
                     self.publisher.send(self.maps(array_id=self.array_id, seq=next(self._seq["map"])))
+                if self.spectrum:
+                    self.publisher.send(replace(self.spectrum, seq=next(self._seq["spectrum"])))
 
     def __enter__(self):
         return self

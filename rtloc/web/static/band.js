@@ -46,7 +46,7 @@ function peaksOf(spots) {
 
 function adviceOn(edges, [resolved, aliasing], bins) {
   if (!edges) return `The daemon hears only ${hertz(bins[0])} to ${hertz(bins.at(-1))}: rtloc run --band widens that.`;
-  const low = edges[0] < resolved ? `Below ${hertz(resolved)} the array is too small to tell sources apart.` : "";
-  const high = edges[1] > aliasing ? `Above ${hertz(aliasing)} a tone can alias, and show in a wrong place.` : "";
+  const low = edges[0] < resolved ? `Below ${hertz(resolved)} the array cannot tell sources apart.` : "";
+  const high = edges[1] > aliasing ? `Above ${hertz(aliasing)} a tone can alias to a wrong place.` : "";
   return `${low} ${high}`.trim();
 }

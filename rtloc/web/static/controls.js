@@ -53,10 +53,11 @@ export class Controls {
   refresh({ spectrum, mount, link, arrayId }, now) {
     const [camera, values, scale] = [this.#camera, this.#settings.values, this.#scale];
     if (link?.picture_fov_deg) camera.loadStill();
+    byId("still").hidden = !link?.picture_fov_deg || camera.live;
     this.#axes = spectrum?.camera_axes ?? MOUNT_AXES[mount] ?? MOUNT_AXES.upright;
     const banded = [spectrum, values.low, values.high];
     if (banded.some((part, n) => part !== this.#banded[n])) this.#band = spectrum && bandOf(...banded);
-    const [band, picture] = [this.#band, camera.element];
+    const [band, picture] = [this.#band, camera.live || values.still ? camera.element : null];
     this.#banded = banded;
     if (band) scale.follow(band, values, now);
     // A still has the lens that it was given with.

@@ -60,7 +60,7 @@ export class Heat {
       if (!this.#cells[pixel]) return null;
       const sparse = this.#sample(maps.sparse, pixel);
       if (sparseAlone) return this.#levelColour(strength * (1 + levelOf(sparse) / SPARSE_RANGE_DB));
-      const [heat, light] = [strength * this.#sample(maps.srp, pixel) ** 1.2, strength ** 2 * Math.min(1.5 * sparse ** 0.7, 1)];
+      const [heat, light] = [strength * this.#sample(maps.srp, pixel) ** 1.2, strength ** 2 * Math.min(1.3 * sparse ** 0.85, 1)];
       const colour = SRP[Math.round(255 * heat)].map((value) => value + (255 - value) * light);
       return [...colour, view.pictured ? Math.max(0.7 * heat ** 2, light) : 1];
     });

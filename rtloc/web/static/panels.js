@@ -9,6 +9,7 @@ export function drawSources(tracks, method, flowing, listener) {
   say(byId("method"), flowing ? method : "");
   byId("quiet").hidden = !flowing || tracks.length > 0;
   const [body, wanted] = [document.querySelector("#sources tbody"), tracks.flatMap((track) => sourceRows(track, listener))];
+  body.style.setProperty("--rows", Math.max(wanted.length, 1));
   for (const row of [...body.children]) if (!wanted.includes(row)) row.remove();
   wanted.forEach((row, place) => body.children[place] === row || body.insertBefore(row, body.children[place] ?? null));
 }

@@ -6,7 +6,7 @@ export class Settings {
   #controls = [...document.querySelectorAll("[data-setting]")];
   #onChange;
   #chosen = {};
-  #defaults = { layer: "srp", tracks: true, low: null, high: null, range: 15, top: null, spl: null, selfie: false, camera: "" };
+  #defaults = { layer: "srp", tracks: true, still: true, low: null, high: null, range: 12, top: null, spl: null, selfie: false, camera: "" };
 
   constructor(onChange) {
     this.#onChange = onChange;
@@ -44,7 +44,7 @@ export class Settings {
     let value = control.type === "checkbox" ? control.checked : control.value;
     if (control.type === "number") value = control.value === "" ? null : control.valueAsNumber;
     if (!control.validity.valid) return;
-    this.set({ [name]: value, ...("low high".includes(name) && { layer: "level" }) }, control);
+    this.set({ [name]: value, ...(["low", "high"].includes(name) && { layer: "level" }) }, control);
   }
 
   #show(except = null) {

@@ -35,7 +35,7 @@ export function onBandChosen(choose) {
 
 // `chosen` says whether the map shows the band.
 export function drawSpectrum(spectrum, band, chosen, scale, tracks) {
-  say(byId("spectrum-unit"), spectrum ? `${scale.unit} in each bin; click or drag for a band` : "");
+  say(byId("spectrum-unit"), spectrum ? `${scale.unit}; click or drag for a band` : "");
   say(byId("advice"), chosen ? (band?.advice ?? "") : "", "warn");
   if (!spectrum) {
     frequencyAt = null;
