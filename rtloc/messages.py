@@ -82,8 +82,8 @@ class Maps(Message, frozen=True, kw_only=True, tag="map"):
     sparse: Annotated[list[list[float]], Meta(description="The power that the solver assigns, relative to its peak.")]
 
 
-class Component(msgspec.Struct, frozen=True, array_like=True):
-    """Sound of one frequency from one direction: [frequency_hz, azimuth_deg, elevation_deg, level_dbfs]."""
+class Component(msgspec.Struct, frozen=True):
+    """Sound of one frequency from one direction."""
 
     frequency_hz: Annotated[float, Meta(description="One of the message's frequency_hz.")]
     azimuth_deg: Annotated[float, _within(-180, 180, "In the world frame.")]
@@ -96,7 +96,7 @@ Strongest = Annotated[tuple[float, ...], Meta(description="Up to three peaks of 
 
 
 class SourceSpectrum(msgspec.Struct, frozen=True, kw_only=True):
-    """Of one source's direct sound at the array."""
+    """Of one source's direct sound at the array: the components in its direction."""
 
     id: Annotated[int, Meta(description="As in doa.")]
     level_dbfs: Levels

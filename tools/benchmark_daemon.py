@@ -62,8 +62,11 @@ def stolen_s() -> float:
     return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
-def measure_steady(board: VirtualBoard, title: str, seconds: float, cpu_goal: str, *flags: object) -> None:
-    with RunningDaemon(*flags, env=board.env, prelude=_DATE_BY_ARRIVAL) as daemon:
+def measure_steady(
+    board: VirtualBoard, title: str, seconds: float, cpu_goal: str, *flags: object, page: bool = False
+) -> None:
+    topics = ["doa", "status", *(["map", "spectrum"] if page else [])]
+    with RunningDaemon(*flags, topics=topics, env=board.env, prelude=_DATE_BY_ARRIVAL) as daemon:
         first = daemon.wait_for_audio(_SETTLE_S)
         before, stolen_before_s = cpu_ns_by_thread(daemon.process.pid), stolen_s()
         daemon.seen.clear()
@@ -124,7 +127,7 @@ def measure_starts(board: VirtualBoard) -> None:
 
 @click.command(help=__doc__)
 @click.argument("recording", type=Path)
-@click.option("--seconds", default=60.0, type=click.FloatRange(2), show_default=True, help="Of each of four runs.")
+@click.option("--seconds", default=60.0, type=click.FloatRange(2), show_default=True, help="Of each of five runs.")
 def main(recording: Path, seconds: float) -> None:
     if advice := missing_software():
         raise click.ClickException(advice)
@@ -140,6 +143,7 @@ def main(recording: Path, seconds: float) -> None:
         board.plug()
         measure_steady(board, "The recording", seconds, "at most 0.08")
         measure_steady(board, "The recording, at 50 results a second", seconds, "under 1", "--results-per-s", 50)
+        measure_steady(board, "The recording, as for an open page", seconds, "at most 0.03 more", page=True)
         measure_starts(board)
         board.play(quiet)
         measure_steady(board, "A quiet room", seconds, "at most 0.03")

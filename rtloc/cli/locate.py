@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from rtloc.cli.figures import Figures, figure_options
 from rtloc.cli.options import localizer_options, raw_options
 from rtloc.cli.output import format_option, make_printer
-from rtloc.cli.pictures import Pictures, pictures_options
 from rtloc.cli.progress import ProgressLine
 from rtloc.errors import RtlocError, exit_status
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @format_option
 @click.option("--whole", is_flag=True, help="Give one result for the whole of each recording.")
-@pictures_options
+@figure_options
 @click.option("--jobs", "-j", type=click.IntRange(0), default=1, metavar="N", help="Files at once; 0 is one a core.")
 @localizer_options
 @raw_options
@@ -34,7 +34,7 @@ def command(
     files: tuple[str, ...],
     output_format: str,
     whole: bool,
-    pictures: Pictures,
+    figures: Figures,
     jobs: int,
     config_path: Path | None,
     localizer_flags: dict[str, Any],
@@ -56,12 +56,12 @@ def command(
         settings,
         raw,
         whole,
-        with_maps=whole and bool(pictures.plot or pictures.report),
-        with_survey=pictures.show_levels,
+        with_maps=whole and bool(figures.plot or figures.report),
+        with_survey=figures.show_levels,
     )
     printer, failures = make_printer(output_format, files), []
     mono: dict[str, RtlocError] = {}
-    drawing = pictures.drawing(files, settings, _may_be_endless(files))
+    drawing = figures.drawing(files, settings, _may_be_endless(files))
     with drawing as panels, _running(job, files, jobs) as run, ProgressLine() as progress:
         for number, file in enumerate(files):
             progress.begin(f"{number + 1}/{len(files)} {file}" if len(files) > 1 else file)

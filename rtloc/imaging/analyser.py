@@ -8,7 +8,7 @@ from rtloc.arrays.mounts import angles_of
 from rtloc.dsp.cells import Cells
 from rtloc.dsp.stft import POWER_OF_BINS
 from rtloc.imaging.clean_sc import clean_sc
-from rtloc.imaging.spectra import decibels, source_powers, strongest_hz
+from rtloc.imaging.decibels import decibels, strongest_hz
 from rtloc.imaging.steering import Steering
 from rtloc.localizer import Internals, Localizer
 from rtloc.messages import Component, SourceSpectrum, Spectrum
@@ -51,9 +51,8 @@ class Analyser:
                 # Each bin is scaled to 1, so that float32 holds any level.
                 steering = self._steering_for(working)
                 matrices = steering.whiten(matrices / np.maximum(power, 1e-30)[:, None, None])
-                directions, powers = clean_sc(matrices, steering, tracked, self._weight**2 / self._squared_weight)
+                directions, powers, own = clean_sc(matrices, steering, tracked, self._weight**2 / self._squared_weight)
                 components = self._components(directions, powers * power)
-                own = source_powers(matrices, steering, tracked) * power
         forward_left_up = plan.board_to_world.T[[2, 0, 1]].round(6) + 0.0
         return Spectrum(
             array_id=self.localizer.array_id,
@@ -63,7 +62,8 @@ class Analyser:
             frequency_hz=self._frequency_hz.round(2).tolist(),
             **self._described(power),
             sources=tuple(
-                SourceSpectrum(id=seen.id, **self._described(row)) for seen, row in zip(estimates, own, strict=True)
+                SourceSpectrum(id=seen.id, **self._described(row))
+                for seen, row in zip(estimates, own * power, strict=True)
             ),
             components=components,
             beam_deg_at_1khz=round(math.degrees(plan.bands.speed_of_sound_m_s / 1000 / plan.aperture.length_m), 1),

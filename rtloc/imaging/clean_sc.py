@@ -21,8 +21,9 @@ NEAR_A_TRACK = 0.8
 
 def clean_sc(
     matrices: np.ndarray, steering: Steering, tracked: np.ndarray, snapshots: float
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Directions (ROUNDS, bins, 3) and their powers at a microphone (ROUNDS, bins), which are 0 where there is none.
+    Then the same powers summed for each of the tracked directions: (tracked, bins).
 
     `matrices` are whitened means of so many independent `snapshots`. `tracked` are the known sources' directions.
     """
@@ -31,6 +32,7 @@ def clean_sc(
     known, known_gains = steering.toward(tracked)
     directions, powers = np.zeros((ROUNDS, bins, 3), np.float32), np.zeros((ROUNDS, bins), np.float32)
     left, each = np.trace(matrices, axis1=1, axis2=2).real, np.arange(bins)
+    owned = np.zeros((1 + len(tracked), bins), np.float32)
     least = 1e-4 * left  # above float32's rounding
     for n in range(min(ROUNDS, size - 1)):
         vector = grid[each, :, best := dirty.argmax(1)]
@@ -46,10 +48,11 @@ def clean_sc(
         field = np.maximum(left - output, 0) / (size - n - 1)  # in each of the dimensions that remain
         clear = (output > np.maximum(field, dirty.mean(1)) * (1 + CHANCE / snapshots**0.5)) & (output > least)
         powers[n] = clear * (output - field) / gains[each, best]
+        owned[best, each] += powers[n]
         if n == ROUNDS - 1 or not clear.any():
             break
         heard = coherent[each, best] * (clear / np.sqrt(output))[:, None]
         matrices, left = matrices - heard[..., None] * heard.conj()[:, None], left - np.vecdot(heard, heard).real
         leaked = (heard.conj()[:, None] @ grid)[:, 0]
         dirty -= leaked.real**2 + leaked.imag**2
-    return directions, powers
+    return directions, powers, owned[1:]

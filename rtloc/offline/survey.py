@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rtloc.arrays.mounts import angles_of, direction_of
-from rtloc.imaging.spectra import decibels, strongest_hz
+from rtloc.imaging.decibels import decibels, strongest_hz
 from rtloc.messages import Channel, Spectrum
 
 OCTAVES_HZ = 1000 * 2.0 ** np.arange(-2, 7)  # the middles of the bands

@@ -4,8 +4,13 @@ from pathlib import Path
 import pytest
 import soundfile
 import zmq
+from PIL import Image
+from playwright.sync_api import sync_playwright
 
 from rtloc.simulation import Emitter, Room, Scene, sounds
+from tests.imaging.support import place_of
+from tests.stream.browsing import CAMERA_FOV_DEG, CHROMIUM
+from tests.stream.support import DEADLINE_S
 from tools.running_daemon import RunningDaemon
 
 
@@ -35,5 +40,31 @@ def recording(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def real_daemon(recording):
-    with RunningDaemon("--replay", recording, "--loop", topics=("doa", "status", "map")) as daemon:
+    with RunningDaemon("--replay", recording, "--loop", topics=("doa", "status", "map", "spectrum")) as daemon:
         yield daemon
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    """Its camera shows a green mark where the talker of `recording` is; pi.test is another name for this machine."""
+    x, y = (place_of(30, -12, CAMERA_FOV_DEG, 16 / 9) * (1280, 720)).round().astype(int)
+    frame = Image.new("RGB", (1280, 720), "grey")
+    frame.paste("#00ff00", (x - 40, y - 40, x + 40, y + 40))
+    frame.save(video := tmp_path_factory.mktemp("camera") / "video.mjpeg", "jpeg")
+    flags = ["--use-fake-device-for-media-stream", "--use-fake-ui-for-media-stream"]
+    flags += [f"--use-file-for-fake-video-capture={video}", "--host-resolver-rules=MAP pi.test 127.0.0.1"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=[*flags, "--no-proxy-server"])
+
+
+@pytest.fixture
+def page(browser):
+    page = browser.new_page(viewport={"width": 1280, "height": 920})
+    page.set_default_timeout(1000 * DEADLINE_S)
+    faults = []
+    page.on("pageerror", faults.append)
+    page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+    page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
+    yield page
+    page.close()
+    assert faults == []

@@ -1,22 +1,19 @@
 """The page in real Chromium."""
 
-import shutil
-from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from rtloc.arrays.mounts import degrees_between, direction_of
 from rtloc.arrays.profiles import load_array
 from rtloc.messages import Channel, Maps
-from tests.stream.support import DEADLINE_S, RTLOC, StandIn, free_port, source, started, stop, wait_until
+from tests.stream.browsing import centre, needs_chromium, web
+from tests.stream.support import StandIn, free_port, source, wait_until
 from tests.stream.voices import RATE, STEP, audio, piece, sound_of
 
-CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium: apt-get install chromium")
-expect.set_options(timeout=1000 * DEADLINE_S)
+pytestmark = needs_chromium
 
 CHANNELS = tuple(
     Channel(channel=number, position_m=tuple(at), level_dbfs=-60.0, health="dead" if number == 9 else "ok")
@@ -52,37 +49,6 @@ def maps_peaking_at(peak, azimuths, elevations):
     srp = np.exp(-degrees_between(direction_of(azimuths, elevations[:, None]), peak.direction) / 20).round(2)
     axes = {"azimuth_deg": azimuths.tolist(), "elevation_deg": elevations.tolist()}
     return partial(Maps, time_unix_s=0, stream_time_s=0, srp=srp.tolist(), sparse=(0 * srp).tolist(), **axes)
-
-
-@contextmanager
-def web(endpoint, port=0, *flags):
-    with started(*RTLOC, "web", endpoint, "--port", port, *flags) as server:
-        yield server.stdout.readline().strip()
-        stop(server)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM)
-
-
-@pytest.fixture
-def page(browser):
-    page = browser.new_page(viewport={"width": 1280, "height": 800})
-    page.set_default_timeout(1000 * DEADLINE_S)
-    faults = []
-    page.on("pageerror", faults.append)
-    page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
-    page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
-    yield page
-    page.close()
-    assert faults == []
-
-
-def centre(locator):
-    box = locator.bounding_box()
-    return np.array([box["x"] + box["width"] / 2, box["y"] + box["height"] / 2])
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,8 @@ export function bandOf(spectrum, low, high) {
   const half = bins.length > 1 ? (bins[1] - bins[0]) / 2 : 50;
   const inside = bins.filter((bin) => bin + half > asked[0] && bin - half <= asked[1]);
   const holds = (frequency) => frequency >= inside[0] && frequency <= inside.at(-1);
-  const spots = spectrum.components.filter(([frequency]) => holds(frequency)).map(([frequency, azimuth, elevation, level]) => {
+  const spots = spectrum.components.filter((each) => holds(each.frequency_hz)).map((each) => {
+    const { frequency_hz: frequency, azimuth_deg: azimuth, elevation_deg: elevation, level_dbfs: level } = each;
     const width = (beam * 1000) / frequency;
     const sigma = Math.min(Math.max(SPOT * width, SPOT_DEG[0]), SPOT_DEG[1]) * RADIANS;
     return { direction: directionOf(azimuth, elevation), power: powerOf(level), sigma, reach: Math.min(SAME_SOURCE * width, 20) * RADIANS };

@@ -29,7 +29,7 @@ function descend(lens, errorOf) {
     }
     if (error === before) step /= 2;
   }
-  return { lens, error };
+  return { lens: { ...lens, roll: lens.roll - 360 * Math.round(lens.roll / 360) }, error };
 }
 
 // How far the places reach along their narrowest axis, as a standard deviation. Places in a line fit a mirror as well.

@@ -4,7 +4,7 @@ import { levelOf } from "./band.js";
 import { clamp } from "./draw.js";
 import { directionOf } from "./pinhole.js";
 
-const PIXELS = 70000; // enough for a smooth picture; the browser scales it up
+const PIXELS = 50000; // enough for a smooth picture; the browser scales it up
 const DARK = [8, 11, 28];
 const SRP = rampOf([DARK, [22, 30, 90], [88, 40, 148], [190, 60, 130], [245, 130, 90]]);
 export const LEVEL_STOPS = [[40, 30, 120], [120, 40, 150], [215, 65, 110], [250, 145, 60], [255, 245, 170]];
@@ -32,6 +32,8 @@ function indexOn(axis, value) {
   return low + (value - axis[low]) / (axis[high] - axis[low]);
 }
 
+const around = (index, axis) => [-1, 0, 1, 2].map((step) => clamp(Math.floor(index) + step, 0, axis.length - 1));
+
 // The weights of four neighbours in a Catmull-Rom curve, which keeps a one-cell peak round where a line makes a diamond.
 function weightsAt(t) {
   return [((2 - t) * t - 1) * t, (3 * t - 5) * t * t + 2, ((4 - 3 * t) * t + 1) * t, (t - 1) * t * t].map((weight) => weight / 2);
@@ -43,7 +45,7 @@ export class Heat {
   #axes = "";
   #angles; // of each pixel
   #directions;
-  #cells; // for each pixel, its first row and column in the maps, and the weights of four of each
+  #cells; // for each pixel, four rows and four columns of the maps, and their weights
   #strength = 0;
 
   constructor(canvas) {
@@ -61,8 +63,9 @@ export class Heat {
       const sparse = this.#sample(maps.sparse, pixel);
       if (sparseAlone) return this.#levelColour(strength * (1 + levelOf(sparse) / SPARSE_RANGE_DB));
       const [heat, light] = [strength * this.#sample(maps.srp, pixel) ** 1.2, strength ** 2 * Math.min(1.3 * sparse ** 0.85, 1)];
-      const colour = SRP[Math.round(255 * heat)].map((value) => value + (255 - value) * light);
-      return [...colour, view.pictured ? Math.max(0.7 * heat ** 2, light) : 1];
+      const [red, green, blue] = SRP[Math.round(255 * heat)];
+      const opacity = view.pictured ? Math.max(0.7 * heat ** 2, light) : 1;
+      return [red + (255 - red) * light, green + (255 - green) * light, blue + (255 - blue) * light, opacity];
     });
   }
 
@@ -117,16 +120,17 @@ export class Heat {
     this.#axes = axes;
     this.#cells = this.#angles.map(([azimuth, elevation]) => {
       const [row, column] = [indexOn(rows, elevation), indexOn(columns, azimuth)];
-      return Number.isNaN(row + column) ? null : [Math.floor(row) - 1, Math.floor(column) - 1, weightsAt(row % 1), weightsAt(column % 1)];
+      if (Number.isNaN(row + column)) return null;
+      return { rows: around(row, rows), columns: around(column, columns), down: weightsAt(row % 1), across: weightsAt(column % 1) };
     });
   }
 
   #sample(map, pixel) {
-    const [row, column, down, across] = this.#cells[pixel];
+    const { rows, columns, down, across } = this.#cells[pixel];
     let sum = 0;
     for (let i = 0; i < 4; i++) {
-      const line = map[clamp(row + i, 0, map.length - 1)];
-      for (let j = 0; j < 4; j++) sum += down[i] * across[j] * line[clamp(column + j, 0, line.length - 1)];
+      const line = map[rows[i]];
+      for (let j = 0; j < 4; j++) sum += down[i] * across[j] * line[columns[j]];
     }
     return clamp(sum, 0, 1);
   }

@@ -72,6 +72,7 @@ def _sections(panel: Panel, style: Style) -> Iterable[str]:
     colours = {source.id: colour_of(source.id) for source in sources[:_MOST_CURVES]}
     yield _picture(partial(draw_spectra, survey=survey, colours=colours, style=style), (11, 4), "Spectra")
     yield '<p class="note">A source\'s spectrum is that of its direct sound, while it was tracked.</p>'
+    yield '<p class="note">Where sources share a beam, a frequency goes to the loudest.</p>'
     yield '<h2>Maps by octave</h2><div class="maps">'
     for levels in survey.octaves():
         draw = partial(draw_levels, levels=levels, spectrum=survey.newest, sources=sources, style=style)

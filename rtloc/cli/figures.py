@@ -28,7 +28,7 @@ _MOST_PANELS = 12
 
 
 @dataclass(frozen=True)
-class Pictures:
+class Figures:
     """The flags, by their names."""
 
     plot: Path | None
@@ -104,14 +104,14 @@ class Pictures:
                 save(panels, style, draft, self.plot.suffix.lower().lstrip("."), _MARK)
         if self.report:
             from rtloc.config import Config, as_toml
-            from rtloc.offline.report import save_report
+            from rtloc.offline.html_report import save_report
 
             with replacing(self.report) as draft:
                 save_report(panels, style, as_toml(Config(localizer=settings)).split("\n[daemon]")[0], draft, _MARK)
 
 
-def pictures_options(command: Command) -> Command:
-    """The command receives `pictures`."""
+def figure_options(command: Command) -> Command:
+    """The command receives `figures`."""
 
     @click.option(
         "--plot", type=Path, metavar="FILE", help="Draw the tracks, or with --whole the maps: png, svg or pdf."
@@ -133,7 +133,7 @@ def pictures_options(command: Command) -> Command:
     @click.option("--spl", "spl_db", type=float, metavar="DB", help="Draw levels in dB SPL, with so many at 0 dBFS.")
     @wraps(command)
     def gathered(*args: Any, **flags: Any) -> Any:
-        pictures = Pictures(**{name: flags.pop(name) for name in Pictures.__dataclass_fields__})
-        return command(*args, pictures=pictures, **flags)
+        figures = Figures(**{name: flags.pop(name) for name in Figures.__dataclass_fields__})
+        return command(*args, figures=figures, **flags)
 
     return gathered
