@@ -9,7 +9,7 @@ COMPILE := from rtloc import Localizer, settings; from rtloc.separation.separato
 	Separator(Localizer(), settings.AudioSettings())
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: help demo setup test lint check-install check-system check-arm clean
+.PHONY: help demo setup test test-packages compiled lint check-install check-system check-arm clean
 
 help:
 	@echo "make demo           see it work, with no hardware"
@@ -28,10 +28,16 @@ setup: $(VENV)/.user
 	@sh tools/system_packages.sh live
 	@echo "Ready: '. $(BIN)/activate', then 'rtloc doctor' or 'rtloc run'."
 
-test: $(VENV)/.developer
-	@sh tools/system_packages.sh test
-	@$(BIN)/python -c '$(COMPILE)'  # the kernels once, and not in each process
+test: test-packages compiled
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(PYTEST)
+
+test-packages:
+	@sh tools/system_packages.sh test
+
+# The bytecode and the kernels once, and not in each of the processes that the tests start.
+compiled: $(VENV)/.developer
+	@$(BIN)/python -m compileall -q rtloc tools
+	@$(BIN)/python -c '$(COMPILE)'
 
 lint: $(VENV)/.developer
 	$(BIN)/ruff check

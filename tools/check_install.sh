@@ -13,6 +13,7 @@ trap 'rm -rf "$scratch"' EXIT
 "$python" -m build --outdir "$scratch/dist" "$checkout" >"$scratch/build.log" 2>&1 || { cat "$scratch/build.log" && exit 1; }
 "$python" -m venv "$scratch/venv"
 cd "$scratch"
+export NUMBA_CACHE_DIR="$scratch/kernels" # the second install need not compile them again
 pip="venv/bin/python -m pip --quiet --disable-pip-version-check"
 
 for origin in dist/*.whl "git+file://$(printf %s "$checkout" | sed 's/ /%20/g')"; do
@@ -22,5 +23,5 @@ for origin in dist/*.whl "git+file://$(printf %s "$checkout" | sed 's/ /%20/g')"
     cat demo.txt
     grep -q ' id [0-9]' demo.txt || { echo "the demo found no talker" && exit 1; }
     $pip uninstall --yes rtloc
-    rm -rf venv/lib/python*/site-packages/rtloc # the kernels that it compiled
+    rm -rf venv/lib/python*/site-packages/rtloc # the bytecode that it left
 done

@@ -207,14 +207,18 @@ def test_ten_times_the_length_takes_the_same_memory(tmp_path):
     assert peaks_kb[1] < peaks_kb[0] + 5000
 
 
-def test_the_maps_are_a_cameras_view(tmp_path, clean):
-    assert run("locate", clean, "--whole", "--plot", tmp_path / "maps.PNG").returncode == 0
+def test_the_maps_are_a_cameras_view(tmp_path):
+    """The plot zooms to its sources. These fill three of its corners, and leave the lower right one empty."""
+    places = [(30, 25), (30, -25), (-30, 25)]
+    takes = [talker(0.5, azimuth=azimuth, elevation=elevation) for azimuth, elevation in places]
+    soundfile.write(tmp_path / "three.wav", np.concatenate(takes), 48000)
+    assert run("locate", tmp_path / "three.wav", "--whole", "--plot", tmp_path / "maps.PNG").returncode == 0
     picture = imread(tmp_path / "maps.PNG")
     red, green, blue, _ = np.moveaxis(picture[:, : int(0.45 * picture.shape[1])], -1, 0)  # the SRP map's part
     inked, ring = green < 0.9, (red < 0.1) & (green > 0.9) & (blue > 0.9)
     middle = np.array([np.flatnonzero(inked.mean(axis) > 0.5).mean() for axis in (1, 0)])
-    source = np.argwhere(ring).mean(0)
-    assert (source < middle - 15).all(), "a source at azimuth 30 and elevation 10 is up and to the left"
+    corners = {tuple(corner) for corner in np.sign(np.argwhere(ring) - middle).tolist()}
+    assert corners == {(-1, -1), (1, -1), (-1, 1)}, "positive azimuths are to the left, and positive elevations up"
 
 
 def test_a_plot_replaces_its_own_file_and_no_other(tmp_path):
