@@ -50,6 +50,8 @@ export function drawSpectrum(spectrum, band, chosen, scale, tracks) {
     element.style.setProperty("--track", colour);
     return element;
   };
+  // The list has room for few, and in a chosen band the loudest matter.
+  if (chosen && band.edges) sources.sort((a, b) => band.levelIn(b.level_dbfs) - band.levelIn(a.level_dbfs));
   byId("strongest").replaceChildren(line("all", "var(--text)", spectrum), ...sources.map((source) => line(source.id, colourOf(source), source)));
 }
 
