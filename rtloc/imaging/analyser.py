@@ -14,12 +14,12 @@ from rtloc.localizer import Internals, Localizer
 from rtloc.messages import Component, SourceSpectrum, Spectrum
 from rtloc.warmup import one_blas_thread
 
-EVERY_S = 0.28
+EVERY_S = 0.37  # about once in a time constant: more would cost much and show little that is new
 AVERAGE_S = 0.4  # the time constant. It is longer than a syllable, so the spectra do not follow the words
 
 
 class Analyser:
-    """It gets the localizer's cells until it is closed. A spectrum is `due` a few times a second."""
+    """It gets the localizer's cells until it is closed. A spectrum is `due` two or three times a second."""
 
     def __init__(self, localizer: Localizer) -> None:
         self.localizer, self._plan = localizer, Internals.of(localizer).plan
@@ -45,8 +45,10 @@ class Analyser:
         components: tuple[Component, ...] = ()
         own = np.zeros((len(tracked), plan.bands.bins))
         with one_blas_thread():
-            matrices = self._mean()[:, working][..., working]
-            power = np.trace(matrices, axis1=1, axis2=2).real / max(working.sum(), 1)
+            matrices = self._mean()
+            if not working.all():
+                matrices = matrices[:, working][..., working]
+            power = np.trace(matrices, axis1=1, axis2=2).real / max(matrices.shape[1], 1)
             if working.sum() > 1:
                 # Each bin is scaled to 1, so that float32 holds any level.
                 steering = self._steering_for(working)
@@ -80,10 +82,13 @@ class Analyser:
         """The cross-spectral matrix of each bin, with the cells that have come since the last."""
         bands, spectra, self._waiting = self._plan.bands, np.concatenate(self._waiting), []
         frames, _, count = spectra.shape[:3]
-        ordered = np.ascontiguousarray(spectra.transpose(1, 4, 2, 0, 3)).view(np.complex64).reshape(-1, count, frames)
-        ordered, fade = ordered[bands.in_order[: bands.bins]], math.exp(-frames * bands.hop_s / AVERAGE_S)
+        # Real and imaginary parts side by side: one real product for each bin is twice as quick as a complex one.
+        parts = np.ascontiguousarray(spectra.transpose(1, 4, 0, 2, 3)).reshape(-1, frames, 2 * count)
+        fade = math.exp(-frames * bands.hop_s / AVERAGE_S)
         with np.errstate(over="ignore", invalid="ignore"):
-            self._sum = np.nan_to_num(fade * self._sum + ordered @ ordered.conj().mT, posinf=0, neginf=0, copy=False)
+            products = (parts.mT @ parts)[bands.in_order[: bands.bins]].view(np.complex64)
+            self._sum = fade * self._sum + (products[:, ::2] - 1j * products[:, 1::2]).conj()
+        self._sum[~np.isfinite(self._sum)] = 0
         self._weight, self._squared_weight = fade * self._weight + frames, fade**2 * self._squared_weight + frames
         return self._sum * np.float32(POWER_OF_BINS / self._weight)
 
@@ -97,7 +102,7 @@ class Analyser:
         rounds, bins = np.nonzero(powers)
         angles = angles_of(directions[rounds, bins] @ self._plan.aperture.to_world.T)
         columns = self._frequency_hz[bins].round(2), *np.round(angles, 1), decibels(powers[rounds, bins]).round(1)
-        return tuple(Component(*row) for row in np.transpose(columns).tolist())
+        return tuple(map(Component, *(column.tolist() for column in columns)))
 
     def _described(self, power: np.ndarray) -> dict:
         level_dbfs = decibels(power)

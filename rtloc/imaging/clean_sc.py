@@ -10,10 +10,9 @@ import numpy as np
 
 from rtloc.imaging.steering import Steering
 
-ROUNDS = 4  # sources in one bin
-CHANCE = (
-    5.0  # standard deviations by which a beam must top the mean one; the best of a grid's beams reaches about three
-)
+ROUNDS = 3  # sources in one bin
+# Standard deviations by which a beam must top the mean one; the best of a grid's beams reaches about three.
+CHANCE = 5.0
 # A track is placed by its onsets at all frequencies, and one bin can be pulled by a reflection or fit a grating lobe.
 # So a tracked direction is taken if its beam has this share of the best one's power: within a quarter of a beam.
 NEAR_A_TRACK = 0.8
@@ -34,6 +33,7 @@ def clean_sc(
     left, each = np.trace(matrices, axis1=1, axis2=2).real, np.arange(bins)
     owned = np.zeros((1 + len(tracked), bins), np.float32)
     least = 1e-4 * left  # above float32's rounding
+    favour = np.array([NEAR_A_TRACK] + [1] * len(tracked), np.float32)
     for n in range(min(ROUNDS, size - 1)):
         vector = grid[each, :, best := dirty.argmax(1)]
         # The field would pull the step back toward where it starts, so its part is taken out.
@@ -42,7 +42,7 @@ def clean_sc(
         vectors, gains = steering.toward(refined[:, None])
         vectors, gains = np.hstack([vectors, known]), np.hstack([gains, known_gains])
         outputs = np.vecdot(vectors, coherent := vectors @ matrices.mT).real
-        best = (outputs * np.r_[NEAR_A_TRACK, np.ones(len(tracked))]).argmax(1)
+        best = (outputs * favour).argmax(1)
         directions[n] = np.where(best[:, None], np.vstack([refined[:1], tracked])[best], refined)
         output = np.maximum(outputs[each, best], 1e-30)
         field = np.maximum(left - output, 0) / (size - n - 1)  # in each of the dimensions that remain

@@ -10,7 +10,9 @@ _MOST_PEAKS, _PEAK_RANGE_DB = 3, 15.0
 
 def strongest_hz(frequency_hz: np.ndarray, level_db: np.ndarray) -> tuple[float, ...]:
     """The highest peaks first. A parabola through the levels places a tone to a fiftieth of a Hann window's bin."""
-    padded = np.pad(level_db, 1, "reflect")  # so that the band's edge can be a peak
+    padded = np.concatenate(
+        [level_db[:2][-1:], level_db, level_db[-2:][:1]]
+    )  # mirrored, so that the band's edge can be a peak
     before, middle, after = padded[:-2], level_db, padded[2:]
     peaks = np.flatnonzero((middle > before) & (middle >= after) & (middle > level_db.max() - _PEAK_RANGE_DB))
     peaks = peaks[np.argsort(-middle[peaks])[:_MOST_PEAKS]]
