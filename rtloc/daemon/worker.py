@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from rtloc.separation.separator import Separator
 
 _CHANNELS_EVERY_S = 0.45
-_MAPS_EVERY_S = 0.18  # a map is of a longer window than this, so more would show little that is new
+_MAPS_EVERY_S = 0.25  # a map is of a longer window than this, so more would show little that is new
 
 
 class Worker(WatchedThread):

@@ -27,7 +27,8 @@ def clean_sc(
     `matrices` are whitened means of so many independent `snapshots`. `tracked` are the known sources' directions.
     """
     (bins, size), grid = matrices.shape[:2], steering.on_grid
-    dirty = (grid.conj() * (matrices @ grid)).real.sum(1)
+    parts = np.einsum("bmd,bmd->bd", grid.view(np.float32), (matrices @ grid).view(np.float32))
+    dirty = parts[:, ::2] + parts[:, 1::2]  # a^H C a is real, so it needs no product of a real and an imaginary part
     known, known_gains = steering.toward(tracked)
     directions, powers = np.zeros((ROUNDS, bins, 3), np.float32), np.zeros((ROUNDS, bins), np.float32)
     left, each = np.trace(matrices, axis1=1, axis2=2).real, np.arange(bins)
