@@ -46,7 +46,7 @@ from tools.scenes import RATE_HZ, Take, make_take
 from tools.scoring import bare_result, score_of
 from tools.tables import heading, row
 
-_LONG_S, _ROUNDS = 60, 3
+_LONG_S, _ROUNDS = 60, 7
 Run = Callable[[np.ndarray], tuple[float, float]]  # from samples to CPU seconds and peak MB
 _STAGES: dict[str, list[tuple[object, str]]] = {
     "STFT": [(Stft, "feed"), (Stft, "transform")],

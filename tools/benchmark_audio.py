@@ -53,7 +53,7 @@ def main() -> None:
 @main.command()
 @click.option("--odas", type=click.Path(exists=True, dir_okay=False, path_type=Path), help="ODAS's `odaslive`.")
 @click.option("--seconds", default=60, show_default=True)
-@click.option("--rounds", default=3, show_default=True)
+@click.option("--rounds", default=7, show_default=True)
 def files(odas: Path | None, seconds: int, rounds: int) -> None:
     """Whole programs on a long file of three talkers, less the same on a short one. They take turns."""
     runs = {
