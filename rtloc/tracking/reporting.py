@@ -29,10 +29,10 @@ class Reporter:
             track.support = self._scene.support_of(track.gains[NET])
             self._note_last_sound(track)
 
-    def confirm(self) -> None:
+    def confirm(self, wait: bool = True) -> None:
         scene, confirmed = self._scene, []
         for track in list(scene.tracks):
-            if track in scene.tracks and self._is_a_source(track) and not self._may_be_a_neighbour(track):
+            if track in scene.tracks and self._is_a_source(track) and not (wait and self._may_be_a_neighbour(track)):
                 self._identify(track)
                 confirmed.append(track)
         self.confirmed = sorted((track for track in confirmed if track in scene.tracks), key=lambda track: track.id)

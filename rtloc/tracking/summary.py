@@ -36,8 +36,8 @@ class Summary:
         self._plan, self._steps = plan, 0
         self._by_id: dict[int, _Sums] = {}
 
-    def add(self, estimates: list[Estimate]) -> None:
-        self._steps += 1
+    def add(self, estimates: list[Estimate], steps: int = 1) -> None:
+        self._steps += steps
         for seen in estimates:
             weight, heard = seen.confidence**2 + 1e-9, seen.place * self._plan.grid.scale
             means = weight * np.array([*seen.place, heard @ heard, seen.error, seen.power])

@@ -111,6 +111,10 @@ class Tracker:
         self._summary.add(self.estimates())
 
     def summarise(self, peaks: Peaks) -> list[Estimate]:
+        """No move can show any more, so the tracks that were waiting for one count too."""
+        reported = {track.id for track in self._reporter.confirmed}
+        self._reporter.confirm(wait=False)
+        self._summary.add([estimate for estimate in self.estimates() if estimate.id not in reported], steps=0)
         return self._summary.estimates()
 
     def use(self, working: np.ndarray) -> None:

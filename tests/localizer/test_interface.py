@@ -156,6 +156,12 @@ def test_the_whole_recording_and_its_maps(samples):
         assert near(result, maps.azimuth_deg[column], maps.elevation_deg[row], 5)
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_short_whole_recording_has_the_neighbour_who_began_just_before_its_end(seed):
+    clip = talkers((-8, 0), (8, 0), seconds=1.5, seed=seed)[: RATE * 3 // 10]
+    assert_exactly(Localizer().process_whole([clip]), (-8, 0), (8, 0))
+
+
 def test_a_localizer_starts_afresh_after_a_whole_recording(samples, results):
     localizer = Localizer()
     localizer.process_whole([samples[::-1]])
