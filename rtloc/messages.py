@@ -140,6 +140,58 @@ class Audio(Message, frozen=True, kw_only=True, tag="audio"):
     sources: Annotated[tuple[SourceAudio, ...], Meta(description="Empty when nothing is tracked.")]
 
 
+class BoardTrack(msgspec.Struct, frozen=True):
+    """One source of one board's doa messages."""
+
+    array_id: Annotated[str, Meta(description="The board.")]
+    id: Annotated[int, Meta(description="As in that board's doa.")]
+
+
+class PlacedSource(msgspec.Struct, frozen=True, kw_only=True):
+    """One sound source, in the site's frame."""
+
+    id: Annotated[int, Meta(description="Stays with the source while it is tracked. Starts again with rtloc fuse.")]
+    position_m: Annotated[Vector, Meta(description="[x, y, z], measured as the boards' positions are.")]
+    error_m: Annotated[float, Meta(description="The radius around the position that holds it nine times in ten.")]
+    confidence: Annotated[float, _within(0, 1, "The chance that its tracks are one real source's.")]
+    activity: Annotated[float, _within(0, 1, "Whether it sounded in this very step.")]
+    age_s: Annotated[float, Meta(description="How long this id has existed.")]
+    tracks: Annotated[tuple[BoardTrack, ...], Meta(description="What it rests on. With one, its range is remembered.")]
+
+
+class Positions(Message, frozen=True, kw_only=True, tag="position"):
+    """From `rtloc fuse`: where the sources are that several boards hear. Its array_id is the site's name."""
+
+    sources: Annotated[tuple[PlacedSource, ...], Meta(description="Empty when nothing can be placed.")]
+
+
+class Ray(msgspec.Struct, frozen=True, kw_only=True):
+    """One board's track, turned into the site's frame."""
+
+    array_id: Annotated[str, Meta(description="The board, at whose position it starts.")]
+    id: Annotated[int, Meta(description="As in that board's doa.")]
+    direction: Annotated[Vector, Meta(description="The unit vector [x, y, z] toward the source.")]
+    error_deg: Annotated[float, _within(0, 180, "As in doa, widened by the site's own uncertainty.")]
+    activity: Annotated[float, _within(0, 1, "As in doa.")]
+
+
+class Rays(Message, frozen=True, kw_only=True, tag="rays"):
+    """From `rtloc fuse`, for viewers: all that the boards heard for the position message of the same time."""
+
+    rays: Annotated[tuple[Ray, ...], Meta(description="Paired or not.")]
+
+
+class BoardStatus(msgspec.Struct, frozen=True, kw_only=True):
+    """One board of a site."""
+
+    array_id: Annotated[str, Meta(description="As in the site file.")]
+    position_m: Annotated[Vector, Meta(description="As in the site file.")]
+    forward: Annotated[Vector, Meta(description="Its azimuth 0 and elevation 0, as a unit vector in the site's frame.")]
+    state: Annotated[Literal["ok", "late", "missing"], Meta(description="A missing board is left out.")]
+    problem: Annotated[str, Meta(description="What is wrong with it, in words; empty if nothing is.")] = ""
+    clock_offset_s: Annotated[float, Meta(description="How far its clock is ahead. This is corrected.")] = 0.0
+
+
 class Status(Message, frozen=True, kw_only=True, tag="status"):
     """How the daemon is doing. The counters run from its start."""
 
@@ -163,3 +215,4 @@ class Status(Message, frozen=True, kw_only=True, tag="status"):
     )
     audio: Annotated[bool, Meta(description="Whether subscribers can have each source's audio.")] = False
     channels: Annotated[tuple[Channel, ...], Meta(description="Each microphone; empty unless running.")] = ()
+    boards: Annotated[tuple[BoardStatus, ...], Meta(description="From rtloc fuse, each board; otherwise empty.")] = ()

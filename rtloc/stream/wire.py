@@ -2,9 +2,9 @@
 
 import msgspec
 
-from rtloc.messages import VERSION, Audio, Maps, Message, Result, Spectrum, Status
+from rtloc.messages import VERSION, Audio, Maps, Message, Positions, Rays, Result, Spectrum, Status
 
-AnyMessage = Result | Status | Maps | Spectrum | Audio
+AnyMessage = Result | Status | Maps | Spectrum | Audio | Positions | Rays
 
 _encoder = msgspec.json.Encoder()
 _decoder = msgspec.json.Decoder(AnyMessage)
