@@ -86,7 +86,7 @@ class Localizer:
                 if self._misfit:
                     self._misfit.step(cells)
             if self._steps % self._plan.steps_per_result == 0:
-                results.append(self._result(self._tracker.estimates()))
+                results.append(self._result(self._tracker.estimates(), self._tracker.tentative()))
         return results
 
     def process_whole(self, blocks: Iterable[np.ndarray]) -> Result:
@@ -202,7 +202,7 @@ class Localizer:
             if self._misfit:
                 self._misfit.use(working)
 
-    def _result(self, estimates: list[Estimate]) -> Result:
+    def _result(self, estimates: list[Estimate], tentative: Iterable[Estimate] = ()) -> Result:
         self._seq += 1
         return Result(
             array_id=self.array_id,
@@ -211,6 +211,7 @@ class Localizer:
             stream_time_s=self._seconds,
             method=self.settings.method,
             sources=tuple(map(self._source, estimates)),
+            tentative=tuple(map(self._source, tentative)),
         )
 
     def _ambiguity_deg(self, place: np.ndarray) -> float:

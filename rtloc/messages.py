@@ -70,6 +70,13 @@ class Result(Message, frozen=True, kw_only=True, tag="doa"):
     stream_time_s: StreamTime
     method: Annotated[str, Meta(description="The method that found them.")]
     sources: Annotated[tuple[Source, ...], Meta(description="Empty when nothing sounds.")]
+    tentative: Annotated[
+        tuple[Source, ...],
+        Meta(
+            description="Tracks that are too faint, too long silent or too like an echo to be sources. Another board "
+            "may bear them out: they are for rtloc fuse. One that was never a source has a negative id."
+        ),
+    ] = ()
 
 
 class Maps(Message, frozen=True, kw_only=True, tag="map"):

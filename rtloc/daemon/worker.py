@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from msgspec.structs import replace
 
@@ -15,7 +15,7 @@ from rtloc.daemon.continuity import Continuity
 from rtloc.daemon.governor import Governor
 from rtloc.daemon.outlet import Outlet
 from rtloc.daemon.run_plan import Engine
-from rtloc.messages import Audio, Channel, Result
+from rtloc.messages import Audio, Channel, Result, Source, SourceAudio
 from rtloc.stream import wire
 
 if TYPE_CHECKING:
@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 
 _CHANNELS_EVERY_S = 0.45
 _MAPS_EVERY_S = 0.25  # a map is of a longer window than this, so more would show little that is new
+
+
+Numbered = TypeVar("Numbered", Source, SourceAudio)
 
 
 class Worker(WatchedThread):
@@ -124,19 +127,19 @@ class Worker(WatchedThread):
         self._separator = None
 
     def _publish_audio(self, audio: Audio) -> None:
-        sources = audio.sources
+        time_unix_s = round(to_unix_s(self._captured_at(audio.time_unix_s)), 6)
+        self._outlet.send(audio, time_unix_s=time_unix_s, sources=self._renumbered(audio.sources))
+
+    def _renumbered(self, sources: tuple[Numbered, ...]) -> tuple[Numbered, ...]:
+        """So that a new localizer uses no id of the last one's. Negative ids are no sources', and stay."""
         if self._first_id:
             sources = tuple(replace(each, id=each.id + self._first_id) if each.id > 0 else each for each in sources)
         self._continuity.unused_id = max([self._continuity.unused_id, *(source.id + 1 for source in sources)])
-        time_unix_s = round(to_unix_s(self._captured_at(audio.time_unix_s)), 6)
-        self._outlet.send(audio, time_unix_s=time_unix_s, sources=sources)
+        return sources
 
     def _publish(self, result: Result) -> None:
-        sources = result.sources
-        if self._first_id:
-            sources = tuple(replace(source, id=source.id + self._first_id) for source in sources)
-        self._continuity.unused_id = max([self._continuity.unused_id, *(source.id + 1 for source in sources)])
-        result = self._outlet.send(result, time_unix_s=round(to_unix_s(self._captured_s), 6), sources=sources)
+        tracks = {"sources": self._renumbered(result.sources), "tentative": self._renumbered(result.tentative)}
+        result = self._outlet.send(result, time_unix_s=round(to_unix_s(self._captured_s), 6), **tracks)
         self._worst_latency_s = max(self._worst_latency_s, time.monotonic() - self._captured_s)
         if recorder := self.recorder:
             recorder.add_result(self._position, wire.payload_of(result))

@@ -39,6 +39,9 @@ class PeakLabeller:
         self._method.add(cells, cells.weights, self._method.window)
         self.summarise(self._method.locate(effort))
 
+    def tentative(self) -> list[Estimate]:
+        return []
+
     def gather(self, cells: Cells, now_s: float, effort: float) -> None:
         spectra = from_lanes(np.moveaxis(cells.spectra, 0, 2)) @ [1, 1j]
         self._covariance += spectra @ spectra.conj().transpose(0, 2, 1)

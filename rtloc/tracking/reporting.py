@@ -21,7 +21,7 @@ SAME_PLACE = 0.42  # of a beam's width, 6 degrees on the UMA-16; and of the way 
 
 class Reporter:
     def __init__(self, scene: Scene) -> None:
-        self._scene, self._last_id = scene, 0
+        self._scene, self._last_id, self._last_tentative_id = scene, 0, 0
         self.confirmed: list[Track] = []
 
     def note_sounds(self) -> None:
@@ -41,9 +41,12 @@ class Reporter:
         scene = self._scene
         heard = scene.support_of(track.gains[LENIENT]) > scene.heard_gain
         held = scene.now_s - track.tone_s < 0.7 * HISTORY_S  # a tone rings on for the rest
-        proven = track.evidence * own_share(track) > scene.confirm_gain and track.acoustic and not track.background
-        lost = coasted(track, scene) > scene.fitter.beam_width
-        return (heard or held) and proven and not lost and not scene.plan.excludes(track.path[-1])
+        proven = track.evidence * own_share(track) > scene.confirm_gain
+        return (heard or held) and proven and self._may_be_told(track)
+
+    def _may_be_told(self, track: Track) -> bool:
+        lost = coasted(track, self._scene) > self._scene.fitter.beam_width
+        return track.acoustic and not (track.background or lost or self._scene.plan.excludes(track.path[-1]))
 
     def _may_be_a_neighbour(self, track: Track) -> bool:
         """One that begins while another near it is silent gets no id until a move would have shown."""
@@ -56,6 +59,14 @@ class Reporter:
     def estimates(self) -> list[Estimate]:
         return [self._estimate(track) for track in self.confirmed]
 
+    def tentative(self) -> list[Estimate]:
+        """The tracks that are not reported as sources, but might be some."""
+        tracks = [track for track in self._scene.tracks if track not in self.confirmed and self._may_be_told(track)]
+        for track in tracks:
+            if not (track.id or track.tentative_id):
+                track.tentative_id = self._last_tentative_id = self._last_tentative_id - 1
+        return [self._estimate(track) for track in tracks]
+
     def _estimate(self, track: Track) -> Estimate:
         scene, place = self._scene, track.motion.place.copy()
         place[:3] += track.motion.rate * (SEGMENT_S / 2)  # the filters stand at the middle of the last segment
@@ -64,7 +75,7 @@ class Reporter:
         activity = gain / (gain + scene.heard_gain / 2) if track.tones is None else 1.0
         confidence, age_s = confidence_of(track, scene), scene.now_s - track.born_s
         place, error = scene.plan.settle(place), error_of(track, scene)
-        return Estimate(track.id, place, error, confidence, activity, track.power, age_s)
+        return Estimate(track.id or track.tentative_id, place, error, confidence, activity, track.power, age_s)
 
     def _note_last_sound(self, track: Track) -> None:
         scene, seen = self._scene, self._scene.seen

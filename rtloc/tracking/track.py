@@ -36,6 +36,7 @@ class Track:
     home: np.ndarray  # where its id was first heard
     born_s: float
     id: int = 0  # given when it is first reported
+    tentative_id: int = 0  # negative; it stands in until then
     support: float = 0.0  # its net gain in the history
     past: float = 0.0  # and before that, fading
     activity: float = 1.0  # in the newest segments: the share of its gain that is net

@@ -101,6 +101,9 @@ class Tracker:
     def estimates(self) -> list[Estimate]:
         return self._reporter.estimates()
 
+    def tentative(self) -> list[Estimate]:
+        return self._reporter.tentative()
+
     def tracks(self) -> list[Track]:
         """All of them, reported or not. They are only to be read."""
         return self._scene.tracks
