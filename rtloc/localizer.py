@@ -99,8 +99,9 @@ class Localizer:
                 self._tracker.gather(cells, self._seconds, self.effort)
                 if self._misfit:
                     self._misfit.step(cells)
-            self._method.window, self._ended = whole, True
-            return self._result(self._tracker.summarise(self._method.locate(math.inf)))
+            self._method.conclude(whole)
+            self._ended = True
+            return self._result(self._tracker.summarise())
 
     def skip(self, frames: int) -> None:
         """Say that this many frames were lost: the STFT starts anew, and stream time moves on."""

@@ -33,19 +33,28 @@ class ProgressLine:
     def begin(self, name: str) -> None:
         self._name, self._first = one_line(name), None
 
-    def update(self, done_s: float, total_s: float) -> None:
+    def update(self, done_s: float, total_s: float, solved: float = 0.0) -> None:
+        """Once `solved` is above 0 the audio is done, and it is the share of the solver's work on all of it."""
         now_s = time.monotonic()
         if done_s and not self._first:
             self._first = now_s, done_s  # the pace is measured from here, past the start-up
-        if not self._first or now_s < self._due_s:
+        if now_s < self._due_s:
             return
-        text = f"{_clock(done_s)} of {_clock(total_s)}" if total_s else _clock(done_s)
-        if total_s and done_s > self._first[1]:
-            text += f", {_clock((total_s - done_s) * (now_s - self._first[0]) / (done_s - self._first[1]))} to go"
+        share: float | None
+        if solved:
+            share, text = solved, "solving the map"
+        elif self._first and not 0 < total_s <= done_s:  # with the audio done, the solver may be still to come
+            share, text = None, _clock(done_s)
+            if total_s:
+                share, text = done_s / total_s, f"{text} of {_clock(total_s)}"
+            if total_s and done_s > self._first[1]:
+                text += f", {_clock((total_s - done_s) * (now_s - self._first[0]) / (done_s - self._first[1]))} to go"
+        else:
+            return
         if self._on_terminal:
-            self._draw(done_s / total_s if total_s else None, text)
-        elif total_s:
-            logging.getLogger("rtloc").info("%s: %d%%, %s", self._name, 100 * done_s / total_s, text)
+            self._draw(share, text)
+        elif share is not None:
+            logging.getLogger("rtloc").info("%s: %d%%, %s", self._name, 100 * share, text)
         self._due_s = now_s + (_REDRAW_S if self._on_terminal else _LOG_EVERY_S)
 
     def before_output(self) -> None:

@@ -1,6 +1,8 @@
 """What the methods share: a dictionary, a window of weighted snapshots, and a peak finder."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -25,11 +27,12 @@ class Method(ABC):
         self.finder = PeakFinder(plan.grid)
         self.values = np.zeros(len(plan.grid.places), np.float32)  # the newest map
         self._working = np.ones(len(plan.channels), bool)
+        self.show_progress: Callable[[float], None] = lambda _share: None  # of a solution to convergence, up to 1
         self.reset()
 
     def reset(self) -> None:
         self.window = self.make_window(self.plan.steps_per_window)
-        self.values[:], self._is_solved = 0, True
+        self.values[:], self._is_solved, self._is_whole = 0, True, False
         self.dictionary.reset()
 
     def use(self, working: np.ndarray) -> None:
@@ -54,6 +57,10 @@ class Method(ABC):
         window.add(snapshots, *weights)
         self._is_solved = False
 
+    def conclude(self, whole: Window) -> None:
+        """Take up the window of a whole recording. Its map takes long, and is solved only if it is asked for."""
+        self.window, self._is_solved, self._is_whole = whole, False, True
+
     def locate(self, effort: float) -> Peaks:
         """The peaks of the window. Effort runs from 0 to 1; infinity starts cold and runs to convergence."""
         moments, self._is_solved = self.window.moments(self.plan.preset.half_weight), True
@@ -64,6 +71,8 @@ class Method(ABC):
 
     def newest_map(self) -> np.ndarray:
         """`values`, or one more iteration from there while the solver pauses. That one is not kept."""
+        if self._is_whole and not self._is_solved:
+            self.locate(math.inf)
         if self._is_solved:
             return self.values
         kept, turn = self.values.copy(), self.dictionary.turn

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from rtloc.dsp.dictionaries import Dictionary
 from rtloc.dsp.dictionaries.coarse import CoarseMapDictionary
 from rtloc.dsp.peaks import Peaks
@@ -29,14 +31,24 @@ class SrpSbl(Method):
     def solve(self, moments: Moments, effort: float) -> Peaks:
         preset = self.plan.preset
         gamma, noise = self.values, noise_variances(moments, preset.noise_share)
-        tolerance, iterations = FINAL_TOLERANCE, FINAL_ITERATIONS
         summed = float(gamma.sum())
         if math.isinf(effort) or not 1e-6 < summed < math.inf:
             gamma[:], summed = 0.1 / len(gamma), 0.1
-        if math.isfinite(effort):
+        if math.isinf(effort):
+            self._converge(moments, noise)
+        else:
             gamma += REBIRTH * summed / len(gamma)
-            tolerance, iterations = preset.tolerance, max(math.ceil(effort * preset.iterations), 1)
-        for _ in range(iterations):
-            if self._solver.iterate(gamma, moments, noise) < tolerance:
-                break
+            for _ in range(max(math.ceil(effort * preset.iterations), 1)):
+                if self._solver.iterate(gamma, moments, noise) < preset.tolerance:
+                    break
         return self.finder.find(gamma, float(gamma.sum()) / len(gamma), sparse=True)
+
+    def _converge(self, moments: Moments, noise: np.ndarray) -> None:
+        """The change falls about as the reciprocal of the iterations, which tells how many are still to come."""
+        share = 0.0
+        for done in range(1, FINAL_ITERATIONS + 1):
+            change = self._solver.iterate(self.values, moments, noise)
+            share = max(share, done / FINAL_ITERATIONS, FINAL_TOLERANCE / max(change, FINAL_TOLERANCE))
+            self.show_progress(share)
+            if change < FINAL_TOLERANCE:
+                break

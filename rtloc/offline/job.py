@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import msgspec
 import numpy as np
@@ -22,9 +22,12 @@ if TYPE_CHECKING:
 _FILE_BLOCK_S = 0.25
 _PIPE_BLOCK_S = 0.02  # a pipe may be live, and a result should not wait for a block to fill
 
-# Told how many seconds are done, and how many there are, or 0 if that is unknown.
-Progress = Callable[[float, float], None]
 Finding: TypeAlias = "Result | Maps | Survey"
+
+
+class Progress(Protocol):
+    def __call__(self, done_s: float, total_s: float, solved: float = 0.0) -> None:
+        """`total_s` is 0 if it is unknown. After the audio, `solved` rises to 1 while a map of all of it is solved."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ class Job:
                     keep_up(done_s)
                 progress(done_s, total_s)
 
+            _show_solving(localizer, progress)
             blocks = blocks_of(recording, after_block)
             each_block = ([localizer.process_whole(blocks)],) if self.whole else map(localizer.process, blocks)
             for results in each_block:
@@ -68,6 +72,12 @@ class Job:
 
                 yield fine_maps(localizer)
             yield from filter(None, [survey])
+
+
+def _show_solving(localizer: "Localizer", progress: Progress) -> None:
+    from rtloc.localizer import Internals
+
+    Internals.of(localizer).method.show_progress = lambda solved: progress(0.0, 0.0, solved)
 
 
 def _surveying(localizer: "Localizer") -> tuple["Survey", Callable[[float], None]]:
@@ -96,7 +106,7 @@ def localizer_for(recording: Recording, settings: Settings) -> "Localizer":
         raise InputError(f"cannot process {recording.name}: {error}") from None
 
 
-def blocks_of(recording: Recording, progress: Progress) -> Iterator[np.ndarray]:
+def blocks_of(recording: Recording, progress: Callable[[float, float], None]) -> Iterator[np.ndarray]:
     rate_hz, done = recording.sample_rate_hz, 0
     for block in recording.blocks(round(rate_hz * (_FILE_BLOCK_S if recording.frames else _PIPE_BLOCK_S))):
         yield block

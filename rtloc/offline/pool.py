@@ -17,7 +17,7 @@ from rtloc.offline.job import Finding, Job, Progress
 
 _POLL_S = 0.1
 
-_seconds: Any = None  # in a worker: the memory in which it shows its progress, two numbers for each recording
+_seconds: Any = None  # in a worker: the memory in which it shows its progress, three numbers for each recording
 
 
 class Pool:
@@ -26,7 +26,7 @@ class Pool:
     def __init__(self, job: Job, paths: Sequence[str], processes: int) -> None:
         context = multiprocessing.get_context("spawn")  # forking a process that has threads is unsafe
         self._job, self._paths = job, paths
-        self._seconds = context.RawArray("d", 2 * len(paths))
+        self._seconds = context.RawArray("d", 3 * len(paths))
         self._folder = tempfile.TemporaryDirectory(prefix="rtloc-")
         self._executor = futures.ProcessPoolExecutor(processes, context, _start_worker, (self._seconds,))
         self._futures: dict[int, futures.Future[None]] = {}
@@ -54,7 +54,7 @@ class Pool:
             yield from self._job.run(self._paths[number], progress)
             return
         while futures.wait([self._futures[number]], _POLL_S).not_done:
-            progress(*self._seconds[2 * number : 2 * number + 2])
+            progress(*self._seconds[3 * number : 3 * number + 3])
         try:
             self._futures[number].result()
         except futures.BrokenExecutor:
@@ -109,8 +109,8 @@ def _end_with_parent() -> None:
 
 
 def _work(job: Job, path: str, number: int, spool_path: Path) -> None:
-    def progress(done_s: float, total_s: float) -> None:
-        _seconds[2 * number : 2 * number + 2] = done_s, total_s
+    def progress(done_s: float, total_s: float, solved: float = 0.0) -> None:
+        _seconds[3 * number : 3 * number + 3] = done_s, total_s, solved
 
     with spool_path.open("wb") as file:
         spool, log = _Spool(file), logging.getLogger("rtloc")

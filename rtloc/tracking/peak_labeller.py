@@ -37,7 +37,7 @@ class PeakLabeller:
         self._covariance, self._frames = keep * self._covariance, keep * self._frames
         self.gather(cells, now_s, effort)
         self._method.add(cells, cells.weights, self._method.window)
-        self.summarise(self._method.locate(effort))
+        self._label(self._method.locate(effort))
 
     def gather(self, cells: Cells, now_s: float, effort: float) -> None:
         spectra = from_lanes(np.moveaxis(cells.spectra, 0, 2)) @ [1, 1j]
@@ -45,7 +45,10 @@ class PeakLabeller:
         self._frames += np.count_nonzero(cells.spectra.any((1, 2, 3, 4)))
         self._now_s = now_s
 
-    def summarise(self, peaks: Peaks) -> list[Estimate]:
+    def summarise(self) -> list[Estimate]:
+        return self._label(self._method.locate(math.inf))
+
+    def _label(self, peaks: Peaks) -> list[Estimate]:
         """The paper knows no error and no activity: the grid's separation and a peak's height stand in for them."""
         grid, strong = self._plan.grid, peaks.strengths >= self._weakest * peaks.strengths.max(initial=0)
         places, strengths = self._plan.settle(peaks.places[strong]), peaks.strengths[strong]

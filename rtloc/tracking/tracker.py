@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from rtloc.dsp.cells import Cells
-from rtloc.dsp.peaks import Peaks
 from rtloc.methods import Method
 from rtloc.plan import Plan
 from rtloc.tracking.background import Background
@@ -110,7 +109,7 @@ class Tracker:
         self.step(cells, now_s, effort)
         self._summary.add(self.estimates())
 
-    def summarise(self, peaks: Peaks) -> list[Estimate]:
+    def summarise(self) -> list[Estimate]:
         """No move can show any more, so the tracks that were waiting for one count too."""
         reported = {track.id for track in self._reporter.confirmed}
         self._reporter.confirm(wait=False)
