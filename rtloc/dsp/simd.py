@@ -16,8 +16,9 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
+from rtloc.dsp.compilation import KernelCompiler
 from rtloc.dsp.kernel_cache import keep_on_disk
 
 LANES = 8
@@ -32,7 +33,7 @@ _SOURCE = Path(__file__).read_bytes()  # the vector type and its operators shape
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, release the GIL, and cache on disk where some folder is writable."""
-    dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+    dispatcher = numba.njit(function, nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)
     if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
         keep_on_disk(dispatcher, _SOURCE)
     return dispatcher
@@ -41,7 +42,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """A part of other kernels, which is not called from Python."""
     options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
-    return numba.njit(function, **options)
+    return numba.njit(function, pipeline_class=KernelCompiler, **options)
 
 
 def zeros(*shape: int) -> np.ndarray:
@@ -95,13 +96,16 @@ def _is_packed(array: Any, index: Any) -> bool:
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    indices = zip(cgutils.unpack_tuple(builder, arguments[1]), signature.args[1], strict=True)
-    offset = context.get_constant(types.intp, 0)
-    for size, (index, kind) in zip(cgutils.unpack_tuple(builder, array.shape), indices, strict=False):
-        offset = builder.add(builder.mul(offset, size), context.cast(builder, index, kind, types.intp))
-    first = builder.gep(array.data, [builder.mul(offset, context.get_constant(types.intp, LANES))])
-    return builder.bitcast(first, _LLVM_VECTOR.as_pointer())
+    """In as few instructions as can be, since these are most of what the compiler has to read."""
+    field = context.data_model_manager[signature.args[0]].get_field_position
+    offset = None
+    for axis, kind in enumerate(signature.args[1]):
+        index = context.cast(builder, builder.extract_value(arguments[1], axis), kind, types.intp)
+        if offset is not None:
+            index = builder.add(builder.mul(offset, builder.extract_value(arguments[0], [field("shape"), axis])), index)
+        offset = index
+    first = builder.bitcast(builder.extract_value(arguments[0], field("data")), _LLVM_VECTOR.as_pointer())
+    return builder.gep(first, [offset], inbounds=True)
 
 
 def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
@@ -217,16 +221,19 @@ def within(builder: Any, value: Any, limit: Any) -> Any:
 
 
 def _define_operator(name: str, instruction: str) -> None:
-    operation = _elementwise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
+    def result(_context: Any) -> Any:
+        return lambda left, right: _VECTOR if _VECTOR in (left, right) else None
 
-    def implement(left: Any, right: Any) -> Any:
-        def apply(left: Any, right: Any) -> Any:
-            return operation(left, right)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        return getattr(builder, instruction)(*(_widen(context, builder, *pair) for pair in pairs), flags=_FLAGS)
 
-        return apply if _VECTOR in (left, right) else None
-
-    for spelling in (name, f"i{name}"):
-        overload(getattr(operator, spelling))(implement)
+    for operation in (getattr(operator, name), getattr(operator, f"i{name}")):
+        type_callable(operation)(result)
+        lower_builtin(operation, _Vector, _Vector)(generate)
+        for scalar in (types.Number, types.Boolean):
+            lower_builtin(operation, _Vector, scalar)(generate)
+            lower_builtin(operation, scalar, _Vector)(generate)
 
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
