@@ -3,9 +3,11 @@
 The rows of a product's factors must be a multiple of `BLOCK`.
 """
 
+from typing import Any
+
 import numpy as np
 
-from rtloc.dsp.simd import fill, inlined, kernel, load, maximum, sqrt, store
+from rtloc.dsp.simd import fill, inlined, kernel, load, maximum, sqrt, store, zeros
 
 BLOCK = 4
 
@@ -35,6 +37,49 @@ def multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray, symmetric: bool) -> 
                     store(out, (g, i + n // 2, j + n % 2), tile[n])
                     if symmetric:
                         store(out, (g, j + n % 2, i + n // 2), tile[n])
+
+
+def transform(matrices: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
+    """A B, for any number of columns of B."""
+    _transform(matrices, snapshots, out := zeros(*matrices.shape[:2], snapshots.shape[2]))
+    return out
+
+
+@kernel
+def _transform(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    for g in range(a.shape[0]):
+        for i in range(0, a.shape[1], 4):
+            for j in range(0, b.shape[2], 2):
+                k = min(j + 1, b.shape[2] - 1)
+                s00 = s01 = s10 = s11 = s20 = s21 = s30 = s31 = fill(0)
+                for n in range(a.shape[2]):
+                    s00, s10, s20, s30 = _add_column(a, g, i, n, load(b, (g, n, j)), s00, s10, s20, s30)
+                    s01, s11, s21, s31 = _add_column(a, g, i, n, load(b, (g, n, k)), s01, s11, s21, s31)
+                tile = (s00, s01, s10, s11, s20, s21, s30, s31)
+                for n in range(8):
+                    store(out, (g, i + n // 2, k if n % 2 else j), tile[n])
+
+
+@inlined
+def _add_column(a: np.ndarray, g: int, i: int, n: int, factor: Any, s0: Any, s1: Any, s2: Any, s3: Any) -> tuple:
+    """Rows i to i + 3 of A's column n, times the factor, added to four sums."""
+    s0, s1 = s0 + load(a, (g, i, n)) * factor, s1 + load(a, (g, i + 1, n)) * factor
+    return s0, s1, s2 + load(a, (g, i + 2, n)) * factor, s3 + load(a, (g, i + 3, n)) * factor
+
+
+def transposed_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """A^T x, for vectors shaped (groups, rows, LANES)."""
+    _transposed_times(matrices, vectors, out := zeros(len(matrices), matrices.shape[2]))
+    return out
+
+
+@kernel
+def _transposed_times(a: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
+    for g in range(a.shape[0]):
+        for i in range(a.shape[1]):
+            factor = load(x, (g, i))
+            for j in range(a.shape[2]):
+                store(out, (g, j), load(out, (g, j)) + load(a, (g, i, j)) * factor)
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtloc.dsp.dictionaries import Dictionary
-from rtloc.dsp.matrices import invert, multiply
+from rtloc.dsp.matrices import invert, multiply, transposed_times
 from rtloc.dsp.simd import kernel, zeros
 from rtloc.dsp.window import Moments
 
@@ -29,9 +29,9 @@ class Solver:
 
     def iterate(self, gamma: np.ndarray, moments: Moments, noise: np.ndarray) -> float:
         """Update gamma in place, and return by what share of its sum it changed."""
-        self._dictionary.focus(gamma)
         self._dictionary.model(gamma, self._work)
         invert(self._work, noise, self._triangle, self._inverse)
+        self._dictionary.focus(gamma, lambda: transposed_times(self._inverse, moments.mean * moments.weights[:, None]))
         multiply(self._inverse, moments.covariance, self._work, False)
         multiply(self._work, self._inverse, self._outer, True)
         explained = self._dictionary.correlate(self._outer, moments.weights)
@@ -41,7 +41,7 @@ class Solver:
 
 @kernel
 def _update(gamma: np.ndarray, explained: np.ndarray, expected: np.ndarray) -> float:
-    """Places with no denominator are out of the dictionary's focus, and stay as they are."""
+    """Places with no denominator stay as they are."""
     change = before = 0.0
     for q in range(len(gamma)):
         old = gamma[q]

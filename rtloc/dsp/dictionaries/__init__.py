@@ -1,10 +1,14 @@
 """The dictionaries D_k, behind the few operations that the solver needs."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
 from rtloc.arrays.grids import Grid
+
+# Gives Sigma_k^-1 times each band's weighted mean snapshot, in which the sources that the model holds are nulled.
+Residual = Callable[[], np.ndarray]
 
 
 class Dictionary(ABC):
@@ -40,6 +44,5 @@ class Dictionary(ABC):
     def reset(self) -> None:  # noqa: B027
         """Forget earlier iterations, if they leave any trace."""
 
-    @abstractmethod
-    def focus(self, gamma: np.ndarray | None) -> None:
-        """Let the dictionary choose the places worth updating next: `correlate` is zero elsewhere. None means all."""
+    def focus(self, gamma: np.ndarray, residual: Residual) -> None:  # noqa: B027
+        """Choose the places worth updating next, if not all: `correlate` gives the others their mean."""

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
-VERSION = 1  # raise it when the way of building changes
+VERSION = 2  # raise it when the way of building changes
 MOST_BYTES = 2e9
 
 Arrays = tuple[np.ndarray, ...]

@@ -9,9 +9,8 @@ import numpy as np
 from rtloc.arrays.aperture import Aperture
 from rtloc.arrays.grids import Grid
 from rtloc.dsp.bands import Bands
-from rtloc.dsp.dictionaries import Dictionary
-from rtloc.dsp.dictionaries.explicit import transform
-from rtloc.dsp.matrices import multiply
+from rtloc.dsp.dictionaries import Dictionary, Residual
+from rtloc.dsp.matrices import multiply, transform, transposed_times
 from rtloc.dsp.simd import from_lanes, to_lanes, zeros
 
 
@@ -37,8 +36,8 @@ class CoarseMapDictionary(Dictionary):
     def reset(self) -> None:
         self._inner.reset()
 
-    def focus(self, gamma: np.ndarray | None) -> None:
-        self._inner.focus(gamma)
+    def focus(self, gamma: np.ndarray, residual: Residual) -> None:
+        self._inner.focus(gamma, lambda: transposed_times(self._factor, residual()))
 
     def snapshots(self, phases: np.ndarray) -> np.ndarray:
         return transform(self._factor, self._inner.snapshots(phases))
@@ -52,7 +51,7 @@ class CoarseMapDictionary(Dictionary):
         return self._inner.correlate(self._whole, weights)
 
     def steer(self, mean: np.ndarray, covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return self._inner.steer(np.einsum("gijl,gjl->gil", self._transposed, mean), covariance, weights)
+        return self._inner.steer(transposed_times(self._factor, mean), covariance, weights)
 
     def _sandwich(self, outer: np.ndarray, symmetric: np.ndarray, out: np.ndarray) -> None:
         multiply(outer, symmetric, self._half, False)

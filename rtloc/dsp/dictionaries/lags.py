@@ -55,9 +55,6 @@ class LagDictionary(Dictionary):
         x, y = np.where(flipped, -lags.T, lags.T)
         return (x * self._lags.shape[2] + y + self._reach) * 2 + sine, np.where(flipped & (sine == 1), -1.0, 1.0)
 
-    def focus(self, gamma: np.ndarray | None) -> None:
-        """The transforms give all places at once."""
-
     def model(self, gamma: np.ndarray, out: np.ndarray) -> None:
         self._square.ravel()[self._index] = gamma
         np.matmul(self._square_rows, self._x_table, out=self._halfway_rows)

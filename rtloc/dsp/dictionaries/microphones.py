@@ -10,11 +10,13 @@ from rtloc.arrays.aperture import Aperture
 from rtloc.arrays.grids import Grid, Rows
 from rtloc.arrays.lattice import Lattice
 from rtloc.dsp.bands import Bands
-from rtloc.dsp.dictionaries import Dictionary
-from rtloc.dsp.dictionaries.explicit import TableDictionary, check_size
+from rtloc.dsp.dictionaries import Dictionary, Residual
 from rtloc.dsp.dictionaries.lags import LagDictionary
+from rtloc.dsp.dictionaries.table import UNIT, TableDictionary, empty_table
 from rtloc.dsp.matrices import padded
 from rtloc.dsp.simd import LANES, zeros
+
+VISITS = 8  # in a table, a place with little power is updated on its own once in this many iterations
 
 
 class _Microphones(Dictionary):
@@ -33,7 +35,6 @@ class _Microphones(Dictionary):
         return out
 
     def steer(self, mean: np.ndarray, covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        self.focus(None)
         return self.correlate(covariance, weights)
 
 
@@ -53,20 +54,29 @@ class LatticeMicrophoneDictionary(_Microphones, LagDictionary):
 
 class MicrophoneDictionary(_Microphones, TableDictionary):
     def __init__(self, bands: Bands, aperture: Aperture, grid: Grid, active_level: float) -> None:
-        self._bands, self._lead_m = bands, aperture.lead_m(grid.places).astype(np.float32)
-        shape = (len(grid.places), 2, len(bands.wavenumbers), padded(2 * len(aperture.positions_m)))
-        check_size(int(np.prod(shape)))
-        super().__init__(
-            grid, self._filled(np.zeros(shape, np.float32), np.ones(self._lead_m.shape[1], bool)), active_level
-        )
+        lead_m, count = aperture.lead_m(grid.places).astype(np.float32), len(aperture.positions_m)
+        table = empty_table(len(bands.wavenumbers), len(grid.places), 2, padded(2 * count))
+        for band, wavenumber in zip(table, bands.wavenumbers.astype(np.float32), strict=True):
+            re, im = (np.rint(part(wavenumber * lead_m) * (UNIT / count**0.5)) for part in (np.cos, np.sin))
+            band[:, :, : 2 * count] = np.stack([np.hstack([re, im]), np.hstack([-im, re])], 1)
+        super().__init__(grid, table, active_level)
+        self._bands, self._turns = bands, np.random.default_rng(0).permutation(len(grid.places)) % VISITS
+        self.use(np.ones(count, bool))
 
     def use(self, working: np.ndarray) -> None:
-        self._set_table(self._filled(self._table, working))
-
-    def _filled(self, table: np.ndarray, working: np.ndarray) -> np.ndarray:
         self._set_amplitudes(working)
-        for band, wavenumber in enumerate(self._bands.wavenumbers):
-            phase = np.float32(wavenumber) * self._lead_m
-            re, im = np.cos(phase) * self._amplitudes, np.sin(phase) * self._amplitudes
-            table[:, :, band, : 2 * len(working)] = np.stack([np.hstack([re, im]), np.hstack([-im, re])], 1)
-        return table
+        masks = np.zeros_like(self._spread)
+        masks[:, *np.diag_indices(2 * len(working))] = np.tile(self._amplitudes, 2) * len(working) ** 0.5
+        self._mask(None if working.all() else masks)
+
+    def reset(self) -> None:
+        self.turn = 0
+
+    def steer(self, mean: np.ndarray, covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        self._activate_all()
+        return super().steer(mean, covariance, weights)
+
+    def _worth_a_visit(self, residual: Residual) -> np.ndarray:
+        """These snapshots have no mean to go by, so the places take turns."""
+        self.turn = (self.turn + 1) % VISITS
+        return np.flatnonzero(self._turns == self.turn)
