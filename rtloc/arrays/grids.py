@@ -39,10 +39,21 @@ class Grid:
         return np.sqrt(np.einsum("abi,abi->ab", offsets, offsets))
 
 
+def fine_step(aperture: Aperture, wavelength_m: float) -> float:
+    """A tenth of the narrowest beam, in the direction cosines that the array hears."""
+    return _bounded(aperture, wavelength_m / aperture.diameter_m / 8)
+
+
 def far_grid(aperture: Aperture, wavelength_m: float) -> Grid:
-    """Uniform in the direction cosines that the array hears, at a tenth of its narrowest beam."""
-    step = float(np.clip(wavelength_m / aperture.diameter_m / 8, FINEST_STEP, COARSEST_STEP))
-    return even_grid(aperture, step * (1.5 if aperture.dimensions == 3 else 1))  # a sphere has four times a disc's area
+    """Uniform in those. Where each place costs a column in a table, a quarter of a beam is enough to start a track."""
+    if aperture.lattice or aperture.dimensions == 1:
+        return even_grid(aperture, fine_step(aperture, wavelength_m))
+    return even_grid(aperture, _bounded(aperture, wavelength_m / aperture.length_m / 4))
+
+
+def _bounded(aperture: Aperture, step: float) -> float:
+    step = min(max(step, FINEST_STEP), COARSEST_STEP)
+    return step * (1.5 if aperture.dimensions == 3 else 1)  # a sphere has four times a disc's area
 
 
 def even_grid(aperture: Aperture, step: float) -> Grid:

@@ -7,16 +7,37 @@ and direction.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from rtloc.arrays.aperture import Aperture
 from rtloc.dsp.bands import Bands
 from rtloc.dsp.matrices import padded
-from rtloc.dsp.simd import FAINTEST, LANES, empty, fill, kernel, load, sqrt, store, total
+from rtloc.dsp.simd import (
+    FAINTEST,
+    aligned,
+    dot,
+    empty,
+    fill,
+    imag,
+    inlined,
+    kernel,
+    load,
+    load_pair,
+    pair_of,
+    real,
+    sqrt,
+    store,
+    store_pair,
+    times,
+    times_j,
+    total,
+)
 
 # Whitening assumes this much noise of each capsule's own, against the field. Less would trust their match too far.
 CAPSULE_NOISE = 0.15
+ROUNDING = 1.5 * 2**23  # a float32 this large has no fraction
 
 
 @dataclass(slots=True)
@@ -32,7 +53,7 @@ class Beamformer:
     def __init__(self, aperture: Aperture, bands: Bands, working: np.ndarray, noise: float = CAPSULE_NOISE) -> None:
         self._positions, self._bands = aperture.positions_m, bands
         self._wavenumbers = bands.pack(bands.bin_wavenumbers)
-        self._first, self._spacing = bands.bin_wavenumbers[0], bands.bin_wavenumbers[1] - bands.bin_wavenumbers[0]
+        self._spacing = bands.bin_wavenumbers[1] - bands.bin_wavenumbers[0]
         index = np.flatnonzero(working) if working.any() else np.arange(1)
         positions, wavenumbers = aperture.positions_m[index], bands.bin_wavenumbers[:, None, None]
         field = np.sinc(wavenumbers * np.linalg.norm(positions[:, None] - positions, axis=2) / np.pi)
@@ -54,8 +75,9 @@ class Beamformer:
 
     def steer(self, places: np.ndarray) -> Steering:
         shape = (len(places), len(self._wavenumbers), len(self._positions), 2)
-        plain, white, power = empty(*shape), empty(*shape), empty(*shape[:2])
-        _waves(places, self._positions, self._first, self._spacing, self._bands.pool, plain)
+        both, power = aligned(2, *shape), empty(*shape[:2])
+        plain, white = both[0], both[1]
+        _waves(places, self._positions, self._wavenumbers, self._spacing, self._bands.pool, plain)
         _whiten(self._whitening, plain, white, power)
         return Steering(plain, white, power)
 
@@ -66,33 +88,41 @@ class Beamformer:
         return outputs
 
     def slopes(self, steering: Steering, residuals: np.ndarray) -> np.ndarray:
-        """The slope of Re(a^H residual) along each microphone's lead, for each place: (places, microphones)."""
-        slopes = np.zeros((len(residuals), len(self._positions)))
+        """The slope of Re(a^H residual) along each microphone's lead, for the last places: (places, microphones)."""
+        slopes = np.empty((len(residuals), len(self._positions)))
         _slopes(steering.plain, steering.power, self._whitening, self._wavenumbers, residuals, slopes)
         return slopes
 
 
 @kernel
-def _waves(places: np.ndarray, positions: np.ndarray, first: float, spacing: float, pool: int, out: np.ndarray) -> None:
-    """exp(j k lead) for k = first + bin * spacing, with `Aperture.lead_m`. A nearer microphone is also louder."""
+def _waves(
+    places: np.ndarray, positions: np.ndarray, wavenumbers: np.ndarray, spacing: float, pool: int, out: np.ndarray
+) -> None:
+    """exp(j k lead) with `Aperture.lead_m`, where k rises by `spacing` within a band. Nearer is also louder."""
     for p in range(out.shape[0]):
         for m in range(out.shape[2]):
             gain, nearness = 0.0, places[p, 3]
             for axis in range(3):
                 gain += (2 * places[p, axis] - nearness * positions[m, axis]) * positions[m, axis]
             lead = gain / (1 + math.sqrt(max(1 - nearness * gain, 0.0)))
-            size = 1 / max(1 - nearness * lead, 0.3)
-            re, im = size * math.cos(first * lead), size * math.sin(first * lead)
-            bin_re, bin_im = math.cos(spacing * lead), math.sin(spacing * lead)
-            band_re, band_im = math.cos(pool * spacing * lead), math.sin(pool * spacing * lead)
+            size, turn = 1 / max(1 - nearness * lead, 0.3), _phasor(fill(spacing * lead))
             for start in range(0, out.shape[1], pool):
-                for lane in range(LANES):
-                    out[p, start, m, 0, lane], out[p, start, m, 1, lane] = re, im
-                    re, im = re * band_re - im * band_im, re * band_im + im * band_re
-                for b in range(start + 1, start + pool):
-                    last_re, last_im = load(out, (p, b - 1, m, 0)), load(out, (p, b - 1, m, 1))
-                    store(out, (p, b, m, 0), last_re * bin_re - last_im * bin_im)
-                    store(out, (p, b, m, 1), last_re * bin_im + last_im * bin_re)
+                wave = _phasor(load(wavenumbers, (start,)) * lead) * size
+                for b in range(start, start + pool):
+                    store_pair(out, (p, b, m), wave)
+                    wave = times(wave, real(turn), imag(turn))
+
+
+@inlined
+def _phasor(angle: Any) -> Any:
+    """exp(j angle): Taylor's series for half of the angle less its whole turns, squared."""
+    turns = (angle * (0.5 / math.pi) + ROUNDING) - ROUNDING
+    half = (angle - turns * 6.28125 - turns * (2 * math.pi - 6.28125)) * 0.5  # the first product is exact
+    series = pair_of(1, 1)
+    for n in range(12, 0, -2):
+        series = pair_of(1, 1) - series * (pair_of(1 / (n * (n - 1)), 1 / (n * (n + 1))) * (half * half))
+    cos, sin = real(series), imag(series) * half
+    return pair_of(cos * cos - sin * sin, 2.0 * cos * sin)
 
 
 @kernel
@@ -103,45 +133,37 @@ def _whiten(whitening: np.ndarray, vectors: np.ndarray, out: np.ndarray, power: 
         for row in range(vectors.shape[0]):
             squared = fill(FAINTEST)
             for m in range(0, microphones, 4):
-                re0 = im0 = re1 = im1 = re2 = im2 = re3 = im3 = fill(0)
+                s0 = s1 = s2 = s3 = pair_of(0, 0)
                 for n in range(microphones):
-                    re, im = load(vectors, (row, b, n, 0)), load(vectors, (row, b, n, 1))
-                    w0, w1 = load(whitening, (b, m, n)), load(whitening, (b, m + 1, n))
-                    w2, w3 = load(whitening, (b, m + 2, n)), load(whitening, (b, m + 3, n))
-                    re0, im0, re1, im1 = re0 + w0 * re, im0 + w0 * im, re1 + w1 * re, im1 + w1 * im
-                    re2, im2, re3, im3 = re2 + w2 * re, im2 + w2 * im, re3 + w3 * re, im3 + w3 * im
-                tile = (re0, im0, re1, im1, re2, im2, re3, im3)
-                for n in range(8):
-                    if m + n // 2 < microphones:
-                        store(out, (row, b, m + n // 2, n % 2), tile[n])
-                        squared += tile[n] * tile[n]
+                    x = load_pair(vectors, (row, b, n))
+                    s0, s1 = s0 + x * load(whitening, (b, m, n)), s1 + x * load(whitening, (b, m + 1, n))
+                    s2, s3 = s2 + x * load(whitening, (b, m + 2, n)), s3 + x * load(whitening, (b, m + 3, n))
+                tile = (s0, s1, s2, s3)
+                for n in range(4):
+                    if m + n < microphones:
+                        store_pair(out, (row, b, m + n), tile[n])
+                        squared += dot(tile[n], tile[n])
             store(power, (row, b), squared)
             scale = 1.0 / sqrt(squared)
             for m in range(microphones):
-                for part in range(2):
-                    store(out, (row, b, m, part), load(out, (row, b, m, part)) * scale)
+                store_pair(out, (row, b, m), load_pair(out, (row, b, m)) * scale)
 
 
 @kernel
 def _listen(steering: np.ndarray, cells: np.ndarray, outputs: np.ndarray) -> None:
-    """s = a^H z. Two frames at a time share the loads of a."""
+    """s = a^H z = Re(a)^T z - j Im(a)^T z. Two frames at a time share the loads of a."""
     for t in range(0, cells.shape[0], 2):
         u = min(t + 1, cells.shape[0] - 1)
         for b in range(cells.shape[1]):
             for p in range(steering.shape[0]):
-                re_re = im_im = re_im = im_re = re_re2 = im_im2 = re_im2 = im_re2 = fill(0)
+                by_re = by_im = next_by_re = next_by_im = pair_of(0, 0)
                 for m in range(cells.shape[2]):
-                    a_re, a_im = load(steering, (p, b, m, 0)), load(steering, (p, b, m, 1))
-                    x_re, x_im = load(cells, (t, b, m, 0)), load(cells, (t, b, m, 1))
-                    re_re, im_im = re_re + a_re * x_re, im_im + a_im * x_im
-                    re_im, im_re = re_im + a_re * x_im, im_re + a_im * x_re
-                    x_re, x_im = load(cells, (u, b, m, 0)), load(cells, (u, b, m, 1))
-                    re_re2, im_im2 = re_re2 + a_re * x_re, im_im2 + a_im * x_im
-                    re_im2, im_re2 = re_im2 + a_re * x_im, im_re2 + a_im * x_re
-                store(outputs, (p, t, b, 0), re_re + im_im)
-                store(outputs, (p, t, b, 1), re_im - im_re)
-                store(outputs, (p, u, b, 0), re_re2 + im_im2)
-                store(outputs, (p, u, b, 1), re_im2 - im_re2)
+                    re, im = load(steering, (p, b, m, 0)), load(steering, (p, b, m, 1))
+                    z, next_z = load_pair(cells, (t, b, m)), load_pair(cells, (u, b, m))
+                    by_re, by_im = by_re + z * re, by_im + z * im
+                    next_by_re, next_by_im = next_by_re + next_z * re, next_by_im + next_z * im
+                store_pair(outputs, (p, t, b), by_re - times_j(by_im))
+                store_pair(outputs, (p, u, b), next_by_re - times_j(next_by_im))
 
 
 @kernel
@@ -153,15 +175,18 @@ def _slopes(
     residuals: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """sum_k k Im(conj(a_m) (W^T residual)_m) / |W a| for each microphone m."""
+    """sum_k k Im(conj(a_m) (W^T residual)_m) / |W a| for each microphone m, two at a time."""
+    microphones, first = plain.shape[2], len(plain) - len(residuals)
     for p in range(len(residuals)):
-        for m in range(plain.shape[2]):
-            summed = fill(0)
+        for m in range(0, microphones, 2):
+            other, summed, other_summed = min(m + 1, microphones - 1), fill(0), fill(0)
             for b in range(plain.shape[1]):
-                re = im = fill(0)
-                for n in range(plain.shape[2]):
-                    factor = load(whitening, (b, n, m))
-                    re, im = re + factor * load(residuals, (p, b, n, 0)), im + factor * load(residuals, (p, b, n, 1))
-                scale = load(wavenumbers, (b,)) / sqrt(load(power, (p, b)))
-                summed += (load(plain, (p, b, m, 0)) * im - load(plain, (p, b, m, 1)) * re) * scale
-            out[p, m] = total(summed)
+                back = other_back = pair_of(0, 0)
+                for n in range(microphones):
+                    residual = load_pair(residuals, (p, b, n))
+                    back += residual * load(whitening, (b, n, m))
+                    other_back += residual * load(whitening, (b, n, other))
+                scale = load(wavenumbers, (b,)) / sqrt(load(power, (first + p, b)))
+                summed += dot(times_j(load_pair(plain, (first + p, b, m))), back) * scale
+                other_summed += dot(times_j(load_pair(plain, (first + p, b, other))), other_back) * scale
+            out[p, m], out[p, other] = total(summed), total(other_summed)

@@ -7,11 +7,23 @@ A frame's even and odd samples are taken as the real and imaginary parts of a si
 into *strands*, whose length is a power of four. Each strand gets a radix-4 FFT, and a bin is a weighted sum of those.
 """
 
-from typing import Any
-
 import numpy as np
 
-from rtloc.dsp.simd import LANES, fill, inlined, kernel, load, store, transposed, within, zeros
+from rtloc.dsp.simd import (
+    LANES,
+    inlined,
+    kernel,
+    load,
+    load_pair,
+    pair_of,
+    store,
+    store_pair,
+    times,
+    times_j,
+    transposed,
+    within,
+    zeros,
+)
 
 LOUDEST = 1e12  # samples beyond this are not audio on any scale
 
@@ -62,13 +74,13 @@ def _transform(
 ) -> None:
     for t in range(first, last):
         for group in range(samples.shape[1]):
-            at = 0
+            start, at = t * (len(window) // 2), 0
             for n in range(len(order)):
                 for s in range(len(strands)):
-                    for part in range(2):
-                        sample = within(load(samples, (t * (len(window) // 2) + at, group)), LOUDEST)
-                        store(strands, (s, order[n], part), sample * window[np.uintp(at)])
-                        at += 1
+                    even = within(load(samples, (start + at, group)), LOUDEST) * window[np.uintp(at)]
+                    odd = within(load(samples, (start + at + 1, group)), LOUDEST) * window[np.uintp(at + 1)]
+                    store_pair(strands, (s, order[n]), pair_of(even, odd))
+                    at += 2
             for s in range(len(strands)):
                 _butterflies(strands, s, twiddles)
             _combine(strands, mirrored, factors, bins)
@@ -89,12 +101,13 @@ def _butterflies(strands: np.ndarray, s: int, twiddles: np.ndarray) -> None:
             )
             for part in range(stride):
                 at = 4 * gap * part + k
-                a_re, a_im = load(strands, (s, at, 0)), load(strands, (s, at, 1))
-                b_re, b_im = _turned(strands, s, at + gap, w1)
-                c_re, c_im = _turned(strands, s, at + 2 * gap, w2)
-                d_re, d_im = _turned(strands, s, at + 3 * gap, w3)
-                _cross(strands, s, at, 2 * gap, a_re + c_re, a_im + c_im, b_re + d_re, b_im + d_im)
-                _cross(strands, s, at + gap, 2 * gap, a_re - c_re, a_im - c_im, b_im - d_im, d_re - b_re)
+                a, b = load_pair(strands, (s, at)), times(load_pair(strands, (s, at + gap)), w1[0], w1[1])
+                c = times(load_pair(strands, (s, at + 2 * gap)), w2[0], w2[1])
+                d = times(load_pair(strands, (s, at + 3 * gap)), w3[0], w3[1])
+                store_pair(strands, (s, at), (a + c) + (b + d))
+                store_pair(strands, (s, at + gap), (a - c) - times_j(b - d))
+                store_pair(strands, (s, at + 2 * gap), (a + c) - (b + d))
+                store_pair(strands, (s, at + 3 * gap), (a - c) + times_j(b - d))
         gap *= 4
 
 
@@ -104,33 +117,15 @@ def _entry(twiddles: np.ndarray, n: int) -> tuple:
 
 
 @inlined
-def _turned(strands: np.ndarray, s: int, n: int, twiddle: tuple) -> tuple:
-    re, im = load(strands, (s, n, 0)), load(strands, (s, n, 1))
-    return re * twiddle[0] - im * twiddle[1], re * twiddle[1] + im * twiddle[0]
-
-
-@inlined
-def _cross(strands: np.ndarray, s: int, n: int, apart: int, u_re: Any, u_im: Any, v_re: Any, v_im: Any) -> None:
-    """Store u + v and u - v."""
-    store(strands, (s, n, 0), u_re + v_re)
-    store(strands, (s, n, 1), u_im + v_im)
-    store(strands, (s, n + apart, 0), u_re - v_re)
-    store(strands, (s, n + apart, 1), u_im - v_im)
-
-
-@inlined
 def _combine(strands: np.ndarray, mirrored: np.ndarray, factors: np.ndarray, bins: np.ndarray) -> None:
     """The sum over the strands of a F[k] + b conj F[-k]."""
     for k in range(len(bins)):
-        re = im = fill(0)
+        summed = pair_of(0, 0)
         for s in range(len(strands)):
-            a_re, a_im, b_re, b_im = factors[k, s, 0], factors[k, s, 1], factors[k, s, 2], factors[k, s, 3]
-            up_re, up_im = load(strands, (s, mirrored[k, 0], 0)), load(strands, (s, mirrored[k, 0], 1))
-            down_re, down_im = load(strands, (s, mirrored[k, 1], 0)), load(strands, (s, mirrored[k, 1], 1))
-            re += up_re * a_re - up_im * a_im + down_re * b_re + down_im * b_im
-            im += up_re * a_im + up_im * a_re + down_re * b_im - down_im * b_re
-        store(bins, (k, 0), re)
-        store(bins, (k, 1), im)
+            up, down = load_pair(strands, (s, mirrored[k, 0])), load_pair(strands, (s, mirrored[k, 1]))
+            down *= pair_of(1, -1)
+            summed += times(up, factors[k, s, 0], factors[k, s, 1]) + times(down, factors[k, s, 2], factors[k, s, 3])
+        store_pair(bins, (k,), summed)
 
 
 @inlined

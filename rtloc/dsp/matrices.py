@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rtloc.dsp.simd import fill, inlined, kernel, load, maximum, sqrt, store, zeros
+from rtloc.dsp.simd import aligned, fill, inlined, kernel, load, maximum, sqrt, store, zeros
 
 BLOCK = 4
 
@@ -39,9 +39,15 @@ def multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray, symmetric: bool) -> 
                         store(out, (g, j + n % 2, i + n // 2), tile[n])
 
 
+def sandwich(outer: np.ndarray, symmetric: np.ndarray, scratch: np.ndarray, out: np.ndarray) -> None:
+    """out = A S A^T."""
+    multiply(outer, symmetric, scratch, False)
+    multiply(scratch, outer, out, True)
+
+
 def transform(matrices: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
     """A B, for any number of columns of B."""
-    _transform(matrices, snapshots, out := zeros(*matrices.shape[:2], snapshots.shape[2]))
+    _transform(matrices, snapshots, out := aligned(*matrices.shape[:2], snapshots.shape[2]))
     return out
 
 

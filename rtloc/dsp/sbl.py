@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtloc.dsp.dictionaries import Dictionary
-from rtloc.dsp.matrices import invert, multiply, transposed_times
+from rtloc.dsp.matrices import invert, sandwich, transposed_times
 from rtloc.dsp.simd import kernel, zeros
 from rtloc.dsp.window import Moments
 
@@ -32,8 +32,7 @@ class Solver:
         self._dictionary.model(gamma, self._work)
         invert(self._work, noise, self._triangle, self._inverse)
         self._dictionary.focus(gamma, lambda: transposed_times(self._inverse, moments.mean * moments.weights[:, None]))
-        multiply(self._inverse, moments.covariance, self._work, False)
-        multiply(self._work, self._inverse, self._outer, True)
+        sandwich(self._inverse, moments.covariance, self._work, self._outer)
         explained = self._dictionary.correlate(self._outer, moments.weights)
         expected = self._dictionary.correlate(self._inverse, moments.weights)
         return float(_update(gamma, explained, expected))

@@ -6,7 +6,7 @@ what is left of the columns themselves (order-recursive OMP), which tells close 
 
 import numpy as np
 
-from rtloc.dsp.matrices import multiply
+from rtloc.dsp.matrices import sandwich
 from rtloc.dsp.peaks import Peaks
 from rtloc.dsp.simd import zeros
 from rtloc.dsp.window import Moments
@@ -23,8 +23,7 @@ class SrpSomp(Method):
         self.values[:] = 0
         chosen: list[int] = []
         for _ in range(ROUNDS):
-            multiply(outside, moments.covariance, half, False)
-            multiply(half, outside, whole, True)
+            sandwich(outside, moments.covariance, half, whole)
             left = dictionary.correlate(outside, moments.weights)
             scores = dictionary.correlate(whole, moments.weights) / np.maximum(left, 1e-3 * left.max())
             scores[self.finder.near(chosen)] = 0
@@ -34,7 +33,6 @@ class SrpSomp(Method):
             chosen.append(best)
             self.values[best] = scores[best]
             dictionary.model((np.arange(len(places)) == best).astype(np.float32), column)
-            multiply(outside, column, half, False)
-            multiply(half, outside, whole, True)
+            sandwich(outside, column, half, whole)
             outside -= whole / (np.einsum("giil->gl", whole) + 1e-4)[:, None, None]
         return Peaks(places[chosen], self.values[chosen].astype(float))

@@ -5,7 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtloc.dsp.simd import empty, fill, kernel, load, store, total
+from rtloc.dsp.simd import (
+    aligned,
+    dot,
+    empty,
+    fill,
+    imag,
+    kernel,
+    load,
+    load_pair,
+    pair_of,
+    real,
+    store_pair,
+    times,
+    total,
+)
 from rtloc.plan import Plan
 from rtloc.tracking.likelihood import CONTRAST, GROSS, NET, Explanation
 from rtloc.tracking.observations import Observations
@@ -41,19 +55,16 @@ class Fitter:
         # In direction cosines, at the top of the band: a wavelength over the length of a line with this spread.
         self.beam_width = plan.bands.shortest_wavelength_m / math.sqrt(12 * self._spread)
 
-    def fit(self, heard: Explanation) -> list[Measurement]:
-        """For each source."""
-        seen, sources = self._seen, len(heard.shares) - 1
-        residuals, sums, steps = empty(sources, *seen.white.shape[1:4]), np.empty((sources, 2)), np.empty((sources, 5))
-        cells = seen.white[heard.frames], seen.weights[heard.frames]
+    def fit(self, heard: Explanation, first: int = 0) -> list[Measurement]:
+        """For each source from the `first` on, of an explanation that has no candidates."""
+        seen, sources = self._seen, len(heard.places)
+        residuals, sums = aligned(sources - first, *seen.white.shape[1:4]), np.empty((sources - first, 2))
+        cells, steps = (seen.white[heard.frames], seen.weights[heard.frames]), np.empty((sources - first, 6))
         model = heard.steering.white, heard.outputs, heard.signals, heard.shares, heard.gains
         _residuals(*cells, *model, self._bins, empty(sources, 2), residuals, sums)
-        slopes = seen.beams.slopes(heard.steering, residuals)
-        _step(heard.places, slopes, sums, self._positions, seen.working, self._to_direction, self._spread, steps)
-        return [
-            Measurement(steps[n, :4], curvature / CELL_VARIANCE, steps.item(n, 4))
-            for n, (_, curvature) in enumerate(sums.tolist())
-        ]
+        slopes, places = seen.beams.slopes(heard.steering, residuals), heard.places[first:]
+        _step(places, slopes, sums, self._positions, seen.working, self._to_direction, self._spread, steps)
+        return [Measurement(steps[n, :4], row[5], row[4]) for n, row in enumerate(steps.tolist())]
 
 
 @kernel
@@ -74,51 +85,45 @@ def _residuals(
 
     A cell's vote v is its share, times w (1 + w) for its weight w, since the sharpest onsets are the first arrivals.
     Frames count as far as their gain is net. `sums` gets the curvature with and without whitening's help.
+    Both are for the last sources, as many as they have room for.
     """
-    sources, microphones, floor = len(out), white.shape[2], 0.5 / CONTRAST
-    for j in range(sources):
-        narrowed = plain = fill(0)
+    sources, microphones, floor = len(outputs), white.shape[2], 0.5 / CONTRAST
+    for row in range(len(out)):
+        j, narrowed, plain = sources - len(out) + row, fill(0), fill(0)
         for b in range(white.shape[1]):
             curvature = fill(0)
-            for part in range(2):
-                for m in range(microphones):
-                    store(out, (j, b, m, part), curvature)
-                for k in range(sources):
-                    store(work, (k, part), curvature)
+            for m in range(microphones):
+                store_pair(out, (row, b, m), pair_of(0, 0))
+            for k in range(sources):
+                store_pair(work, (k,), pair_of(0, 0))
             for t in range(len(white)):
                 if gains[NET, j, t] <= 0:
                     continue
                 left, weight = fill(1), load(weights, (t, b))
                 weight *= (1.0 + weight) * load(bins, (0, b)) * (gains[NET, j, t] / (gains[GROSS, j, t] + 0.3)) ** 2
                 for k in range(sources):
-                    for part in range(2):
-                        left -= load(outputs, (k, t, b, part)) * load(signals, (k, t, b, part))
-                s_re, s_im = load(outputs, (j, t, b, 0)), load(outputs, (j, t, b, 1))
-                u_re, u_im = load(signals, (j, t, b, 0)), load(signals, (j, t, b, 1))
-                match, power = s_re * s_re + s_im * s_im, u_re * u_re + u_im * u_im
+                    left -= dot(load_pair(outputs, (k, t, b)), load_pair(signals, (k, t, b)))
+                s, u = load_pair(outputs, (j, t, b)), load_pair(signals, (j, t, b))
+                match = dot(s, s)
                 alone, joint = weight * load(shares, (j, t, b)), weight * load(shares, (sources, t, b))
                 alone, joint = alone / (1.0 + floor - match), joint / (left + floor)
-                curvature += alone * match + joint * power
-                u_re, u_im = joint * u_re, joint * u_im
-                store(work, (j, 0), load(work, (j, 0)) + alone * match)
+                curvature += alone * match + joint * dot(u, u)
+                u *= joint
+                store_pair(work, (j,), load_pair(work, (j,)) + pair_of(alone * match, 0))
                 for k in range(sources):
-                    re, im = load(signals, (k, t, b, 0)), load(signals, (k, t, b, 1))
-                    store(work, (k, 0), load(work, (k, 0)) + (re * u_re + im * u_im))
-                    store(work, (k, 1), load(work, (k, 1)) + (im * u_re - re * u_im))
-                u_re, u_im = u_re + alone * s_re, u_im + alone * s_im
+                    part = times(load_pair(signals, (k, t, b)), real(u), 0.0 - imag(u))
+                    store_pair(work, (k,), load_pair(work, (k,)) + part)
+                u += s * alone
                 for m in range(microphones):
-                    re, im = load(white, (t, b, m, 0)), load(white, (t, b, m, 1))
-                    store(out, (j, b, m, 0), load(out, (j, b, m, 0)) + (re * u_re + im * u_im))
-                    store(out, (j, b, m, 1), load(out, (j, b, m, 1)) + (im * u_re - re * u_im))
+                    part = times(load_pair(white, (t, b, m)), real(u), 0.0 - imag(u))
+                    store_pair(out, (row, b, m), load_pair(out, (row, b, m)) + part)
             for k in range(sources):
-                u_re, u_im = load(work, (k, 0)), load(work, (k, 1))
                 for m in range(microphones):
-                    re, im = load(steering, (k, b, m, 0)), load(steering, (k, b, m, 1))
-                    store(out, (j, b, m, 0), load(out, (j, b, m, 0)) - (re * u_re - im * u_im))
-                    store(out, (j, b, m, 1), load(out, (j, b, m, 1)) - (re * u_im + im * u_re))
+                    part = times(load_pair(steering, (k, b, m)), load(work, (k, 0)), load(work, (k, 1)))
+                    store_pair(out, (row, b, m), load_pair(out, (row, b, m)) - part)
             curvature *= load(bins, (1, b))
             narrowed, plain = narrowed + curvature * load(bins, (2, b)), plain + curvature
-        sums[j, 0], sums[j, 1] = total(narrowed) + 1e-9, total(plain) + 1e-9
+        sums[row, 0], sums[row, 1] = total(narrowed) + 1e-9, total(plain) + 1e-9
 
 
 @kernel
@@ -132,7 +137,7 @@ def _step(
     spread: float,
     out: np.ndarray,
 ) -> None:
-    """Move each place by the slopes along each microphone's lead. The last column is `nearness_scale`."""
+    """Move each place by the slopes along each microphone's lead. Then come `nearness_scale` and the information."""
     for j in range(len(out)):
         count, nearer, summed, squared = 0, 0.0, 0.0, 0.0
         for axis in range(4):
@@ -148,3 +153,4 @@ def _step(
                 count, summed, squared = count + 1, summed + bulge, squared + bulge * bulge
         out[j, 4] = spread / max(squared / max(count, 1) - (summed / max(count, 1)) ** 2, 1e-12)
         out[j, 3] += nearer * out[j, 4] / sums[j, 0]
+        out[j, 5] = sums[j, 1] / CELL_VARIANCE

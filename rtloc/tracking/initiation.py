@@ -48,7 +48,7 @@ def _refine(scene: Scene, place: np.ndarray, frames: slice) -> tuple[np.ndarray,
     others = scene.paths()[:, scene.seen.segment_of(frames.stop - 1)]
     explain = partial(scene.likelihood.explain, frames=frames, overlap=scene.overlap)
     for _ in range(3):
-        measured = scene.fitter.fit(explain(np.vstack([others, place]), len(others) + 1))[-1]
+        measured = scene.fitter.fit(explain(np.vstack([others, place]), len(others) + 1), len(others))[0]
         step = (measured.place - place) * [1, 1, 1, 0]
         tried = scene.plan.settle(place + np.outer(STRIDES, step) / max(2 * STRIDES[-1] * math.hypot(*step), 1))
         gains = explain(np.vstack([others, tried]), len(others)).gains[NET, len(others) :]

@@ -16,7 +16,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtloc.dsp.beams import Steering
-from rtloc.dsp.simd import LANES, empty, fill, kernel, load, log2, maximum, minimum, store, total
+from rtloc.dsp.simd import (
+    LANES,
+    aligned,
+    empty,
+    fill,
+    imag,
+    kernel,
+    load,
+    load_pair,
+    load_two,
+    log2,
+    maximum,
+    minimum,
+    pair_of,
+    real,
+    store,
+    store_pair,
+    store_two,
+    total,
+)
 from rtloc.tracking.observations import Observations, raised
 
 # r of a source alone, whose cells in a room are never cleaner; and of all at once, which shows only in dry air.
@@ -28,6 +47,7 @@ MARGIN = 2.0  # the others count this many times, so that a mere copy of one gai
 ECHO, ECHO_S = 3.5, 0.05  # echoes may gain this much for each cell that the others won within about this time
 LENIENCY = 0.4  # of that, for a source that has already shown that it is no echo
 NET, LENIENT, GROSS = range(3)
+_RE, _IM, _SINGLE, _POWER, _GAIN, _NET, _LOST = _NOTES = range(7)  # what `_mix` keeps of each place
 
 
 @dataclass(slots=True)
@@ -55,6 +75,7 @@ class Likelihood:
             (CONTRAST, DRY_CONTRAST, ALONE, prior, float(np.log2(1 + (ALONE * alone + prior * dry) / 2).mean()))
             for prior in (TOGETHER**freedom, DRY_CONTRAST / CONTRAST)
         ]
+        self._notes = aligned(32, len(_NOTES), 2)
         # A source's gain grows with the dimensions, and chance's does not. The root suits both.
         self._echoes = freedom**-0.5, math.exp(-seen.bands.hop_s / ECHO_S), ECHO, LENIENCY
 
@@ -74,14 +95,15 @@ class Likelihood:
         seen, steering = self._seen, self._seen.beams.steer(places)
         outputs = seen.beams.listen(steering, seen.white[frames])
         count, length, blocks = outputs.shape[:3]
+        groups, mixture = seen.bands.groups, self._mixtures[overlap]
         swept, scale = empty(blocks, count, count, 2), empty(blocks)
-        mixture = self._mixtures[overlap]
         _sweep(steering.white, sources, DRY_CONTRAST, mixture[3], swept, scale)
-        signals, shares = np.empty_like(outputs), empty(sources + 1, length, blocks)
-        sums, gains = np.zeros((2, count, length, seen.bands.groups, LANES), np.float32), np.zeros((3, count, length))
+        signals, shares = empty(count, length, blocks, 2), empty(sources + 1, length, blocks)
+        sums, gains = empty(2, count, length, groups), np.empty((3, count, length))
         cells = seen.field[frames], (seen.weights if weights is None else weights)[frames], seen.dimensions
-        alone, whole = _mix(outputs, swept, scale, *cells, mixture, empty(3, count), signals, shares, sums, gains)
-        lately = np.zeros((count, seen.bands.groups, LANES), np.float32) if earlier is None else earlier.lately.copy()
+        work = self._notes if count <= len(self._notes) else aligned(count, len(_NOTES), 2)
+        alone, whole = _mix(outputs, swept, scale, *cells, mixture, work, signals, shares, sums, gains)
+        lately = np.zeros((count, groups, LANES), np.float32) if earlier is None else earlier.lately.copy()
         _discount_echoes(sums, self._echoes, lately, gains)
         scores = alone * self._echoes[0], whole * self._echoes[0]
         return Explanation(places, frames, steering, outputs, signals, swept, shares, gains, lately, scores)
@@ -145,57 +167,77 @@ def _mix(
     sums: np.ndarray,
     gains: np.ndarray,
 ) -> tuple[float, float]:
-    """`sums` gets, for each band, the gain less chance, and the cells that the others won. Returns the scores."""
+    """`sums` gets, for each band, the gain less chance, and the cells that the others won. Returns the scores.
+
+    Each value is a pair, for two frames.
+    """
     count, sources, pool = len(outputs), len(shares) - 1, outputs.shape[2] // sums.shape[3]
     contrast, dry, alone, together, chance = mixture
-    best, least, sparse, score = contrast / (1 + contrast), 1 / dry, fill(0), fill(0)
-    for t in range(outputs.shape[1]):
+    best, least, zero = contrast / (1 + contrast), 1 / dry, pair_of(0, 0)
+    joining, leaving, sparse, score = together / dry, dry / together * (sources > 1), zero, zero
+    for t in range(0, outputs.shape[1], 2):
+        u = min(t + 1, outputs.shape[1] - 1)
         for j in range(count):
-            store(work, (2, j), fill(0))
-        for b in range(outputs.shape[2]):
-            diffuse, weight, g = load(field, (t, b)), load(weights, (t, b)), b // pool
-            left, singles, likeliest = fill(1), fill(0), fill(0)
+            store_pair(work, (j, _GAIN), zero)
+        for g in range(sums.shape[3]):
             for j in range(count):
-                s_re, s_im = load(outputs, (j, t, b, 0)), load(outputs, (j, t, b, 1))
-                re, im = (fill(0), fill(0)) if j < sources else (s_re, s_im)
-                for k in range(sources):
-                    h_re, h_im = load(swept, (b, j, k, 0)), load(swept, (b, j, k, 1))
-                    k_re, k_im = load(outputs, (k, t, b, 0)), load(outputs, (k, t, b, 1))
-                    re, im = re + (h_re * k_re - h_im * k_im), im + (h_re * k_im + h_im * k_re)
-                store(signals, (j, t, b, 0), re)
-                store(signals, (j, t, b, 1), im)
-                single = raised(1.0 / (1.0 - best * (s_re * s_re + s_im * s_im)), dimensions) * (alone / (1 + contrast))
-                store(work, (0, j), single)
-                store(work, (1, j), re * re + im * im)
-                if j < sources:
-                    left -= s_re * re + s_im * im
-                    singles, likeliest = singles + single, maximum(likeliest, single)
-            joint = raised(1.0 / maximum(left, least), dimensions) * load(scale, (b,)) * (sources > 0)
-            sparse += weight * log2(diffuse + likeliest)
-            score += weight * log2(diffuse + likeliest + joint)
-            share = 1.0 / (diffuse + singles + joint)
-            store(shares, (sources, t, b), share * joint)
-            for j in range(count):
-                single, pivot = load(work, (0, j)), 1.0 / load(swept, (b, j, j, 0))
-                change = load(work, (1, j)) * pivot  # of what is left, when this one leaves the sum or joins it
-                other = raised(1.0 / maximum(left + change * (1 - 2 * (j >= sources)), least), dimensions)
-                other *= (
-                    load(scale, (b,)) * pivot * (together / dry if j >= sources else dry / together * (sources > 1))
-                )
-                own, rest = single + other, singles + joint
-                if j < sources:
-                    store(shares, (j, t, b), share * single)
-                    own, rest = single + joint, other
+                store_pair(work, (j, _NET), zero)
+                store_pair(work, (j, _LOST), zero)
+            for b in range(g * pool, g * pool + pool):
+                diffuse, weight = load_two(field, (t, b), (u, b)), load_two(weights, (t, b), (u, b)) * pair_of(1, u > t)
+                left, singles, likeliest = pair_of(1, 1), zero, zero
+                for j in range(count):
+                    s_re = load_two(outputs, (j, t, b, 0), (j, u, b, 0))
+                    s_im = load_two(outputs, (j, t, b, 1), (j, u, b, 1))
+                    store_pair(work, (j, _RE), s_re)
+                    store_pair(work, (j, _IM), s_im)
+                    single = raised(1.0 / (1.0 - best * (s_re * s_re + s_im * s_im)), dimensions)
+                    store_pair(work, (j, _SINGLE), single * (alone / (1 + contrast)))
+                for j in range(count):
+                    s_re, s_im = load_pair(work, (j, _RE)), load_pair(work, (j, _IM))
+                    re, im = (zero, zero) if j < sources else (s_re, s_im)
                     for k in range(sources):
-                        rest += load(work, (0, k)) * (k != j)
-                without = 1.0 / (diffuse + MARGIN * rest)
-                gain = weight * log2(1.0 + own * without)
-                store(work, (2, j), load(work, (2, j)) + gain)
-                store(sums, (0, j, t, g), load(sums, (0, j, t, g)) + (gain - weight * diffuse * without * chance))
-                store(sums, (1, j, t, g), load(sums, (1, j, t, g)) + weight * (rest / (rest + diffuse + own)))
+                        h_re, h_im = load(swept, (b, j, k, 0)), load(swept, (b, j, k, 1))
+                        k_re, k_im = load_pair(work, (k, _RE)), load_pair(work, (k, _IM))
+                        re, im = re + (h_re * k_re - h_im * k_im), im + (h_re * k_im + h_im * k_re)
+                    store_two(signals, (j, t, b, 0), (j, u, b, 0), re)
+                    store_two(signals, (j, t, b, 1), (j, u, b, 1), im)
+                    store_pair(work, (j, _POWER), re * re + im * im)
+                    if j < sources:
+                        single = load_pair(work, (j, _SINGLE))
+                        left -= s_re * re + s_im * im
+                        singles, likeliest = singles + single, maximum(likeliest, single)
+                joint = raised(1.0 / maximum(left, least), dimensions) * (load(scale, (b,)) * (sources > 0))
+                sparse += weight * log2(diffuse + likeliest)
+                score += weight * log2(diffuse + likeliest + joint)
+                share = 1.0 / (diffuse + singles + joint)
+                store_two(shares, (sources, t, b), (sources, u, b), share * joint)
+                for j in range(count):
+                    single, pivot = load_pair(work, (j, _SINGLE)), 1.0 / load(swept, (b, j, j, 0))
+                    # What is left changes so, when this one leaves the sum or joins it.
+                    change = load_pair(work, (j, _POWER)) * (pivot if j < sources else 0.0 - pivot)
+                    other = raised(1.0 / maximum(left + change, least), dimensions)
+                    other *= load(scale, (b,)) * pivot * (leaving if j < sources else joining)
+                    own, rest = single + other, singles + joint
+                    if j < sources:
+                        store_two(shares, (j, t, b), (j, u, b), share * single)
+                        own, rest = single + joint, other
+                        for k in range(sources):
+                            if k != j:
+                                rest += load_pair(work, (k, _SINGLE))
+                    without = 1.0 / (diffuse + MARGIN * rest)
+                    gain, lost = weight * log2(1.0 + own * without), weight * (rest / (rest + diffuse + own))
+                    store_pair(work, (j, _GAIN), load_pair(work, (j, _GAIN)) + gain)
+                    store_pair(
+                        work, (j, _NET), load_pair(work, (j, _NET)) + (gain - weight * diffuse * without * chance)
+                    )
+                    store_pair(work, (j, _LOST), load_pair(work, (j, _LOST)) + lost)
+            for j in range(count):
+                store_two(sums, (0, j, t, g), (0, j, u, g), load_pair(work, (j, _NET)))
+                store_two(sums, (1, j, t, g), (1, j, u, g), load_pair(work, (j, _LOST)))
         for j in range(count):
-            gains[GROSS, j, t] = total(load(work, (2, j)))
-    return total(sparse), total(score)
+            gains[GROSS, j, u], gains[GROSS, j, t] = total(load(work, (j, _GAIN, 1))), total(load(work, (j, _GAIN, 0)))
+    return total(real(sparse) + imag(sparse)), total(real(score) + imag(score))
 
 
 @kernel

@@ -72,9 +72,10 @@ class Observations:
 
 @inlined
 def raised(base: Any, exponent: int) -> Any:
-    result = fill(1)
-    for bit in range(5):  # enough for MOST_DIMENSIONS
-        if exponent >> bit & 1:
+    """By squaring, for exponents from 1 to `MOST_DIMENSIONS`."""
+    result = base
+    for bit in range(4):
+        if (exponent - 1) >> bit & 1:
             result *= base
         base *= base
     return result

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtloc.arrays.grids import fine_step
 from rtloc.plan import Plan
 from rtloc.tracking.track import Estimate
 
 MOST_REPORTED = 16  # and sixteen times as many are kept along the way, so that memory stays flat
+SAME_SOURCE = 2.76  # steps of a fine grid: a little more than parts two peaks there
 LEAST_SHARE = 0.03  # of the weight of the most prominent source: less is a passing click
 
 
@@ -62,8 +64,9 @@ class Summary:
     def _merged(self) -> list[_Sums]:
         kept: list[_Sums] = []
         grid = self._plan.grid
+        apart = SAME_SOURCE * fine_step(self._plan.aperture, self._plan.bands.shortest_wavelength_m)
         for sums in sorted(self._by_id.values(), key=lambda sums: -sums.weight):
-            if same := next((k for k in kept if grid.distance(k.place, sums.place) < 1.2 * grid.separation), None):
+            if same := next((k for k in kept if grid.distance(k.place, sums.place) < apart), None):
                 same.absorb(sums)
             else:
                 kept.append(sums)

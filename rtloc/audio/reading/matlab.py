@@ -19,7 +19,7 @@ from rtloc.errors import InputError
 HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_SPARSE, _CLASSES_WITH_DATA, _COMPLEX = 5, range(4, 16), 0x800
+_SPARSE, _CLASSES_WITH_DATA, _PAIR = 5, range(4, 16), 0x800
 
 
 def version_of(start: bytes) -> int | None:
@@ -67,7 +67,7 @@ def _check_matrices(data: mmap.mmap, order: str, start: int, end: int) -> None:
                 _check_matrices(data, order, first, last)
                 continue
             # The flags, the shape, the name, a sparse matrix's two indices, the real part and the imaginary one.
-            needed = 4 + 2 * (flags & 0xFF == _SPARSE) + bool(flags & _COMPLEX)
+            needed = 4 + 2 * (flags & 0xFF == _SPARSE) + bool(flags & _PAIR)
             kinds = [kind for kind, _, _ in islice(_elements(data, order, first, last), needed)]
             if len(kinds) < needed or not {*kinds} <= _DATA_TYPES:
                 raise ValueError("a matrix has no data of a known type")

@@ -10,7 +10,7 @@ from rtloc.arrays.aperture import Aperture
 from rtloc.arrays.grids import Grid
 from rtloc.dsp.bands import Bands
 from rtloc.dsp.dictionaries import Dictionary, Residual
-from rtloc.dsp.matrices import multiply, transform, transposed_times
+from rtloc.dsp.matrices import sandwich, transform, transposed_times
 from rtloc.dsp.simd import from_lanes, to_lanes, zeros
 
 
@@ -44,15 +44,11 @@ class CoarseMapDictionary(Dictionary):
 
     def model(self, gamma: np.ndarray, out: np.ndarray) -> None:
         self._inner.model(gamma, self._whole)
-        self._sandwich(self._factor, self._whole, out)
+        sandwich(self._factor, self._whole, self._half, out)
 
     def correlate(self, matrices: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        self._sandwich(self._transposed, matrices, self._whole)
+        sandwich(self._transposed, matrices, self._half, self._whole)
         return self._inner.correlate(self._whole, weights)
 
     def steer(self, mean: np.ndarray, covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return self._inner.steer(transposed_times(self._factor, mean), covariance, weights)
-
-    def _sandwich(self, outer: np.ndarray, symmetric: np.ndarray, out: np.ndarray) -> None:
-        multiply(outer, symmetric, self._half, False)
-        multiply(self._half, outer, out, True)

@@ -10,8 +10,8 @@ from rtloc.dsp.dictionaries.cache import cached
 from rtloc.dsp.dictionaries.delays import DelayAndSum
 from rtloc.dsp.dictionaries.pairs import Pairs
 from rtloc.dsp.dictionaries.table import UNIT, TableDictionary, empty_table
-from rtloc.dsp.matrices import padded, transform, transposed_times
-from rtloc.dsp.simd import from_lanes, to_lanes
+from rtloc.dsp.matrices import multiply, padded, transform, transposed_times
+from rtloc.dsp.simd import LANES, from_lanes, to_lanes, zeros
 
 MOST_PAIRS = 256
 MOST_RANK = 96
@@ -35,11 +35,11 @@ class PairDictionary(TableDictionary):
     def use(self, working: np.ndarray) -> None:
         """Masking scales the pairs, which within the subspace is a small matrix on the columns."""
         self._pairs.use(working)
-        if working.all():
-            return self._mask(None)
         scales = self._pairs.amplitudes.repeat(2) * len(self._pairs.amplitudes) ** 0.5
-        basis = from_lanes(self._basis)[:, :, : len(scales)]
-        self._mask(basis * scales.astype(np.float32) @ basis.transpose(0, 2, 1))
+        self._masks = None if working.all() else zeros(*self._spread.shape[:3])
+        if self._masks is not None:
+            scales = np.pad(scales, (0, self._pairs.size - len(scales))).astype(np.float32)
+            multiply(self._basis * scales[:, None], self._basis, self._masks, True)
 
     def snapshots(self, phases: np.ndarray) -> np.ndarray:
         return transform(self._basis, self._pairs.snapshots(phases))
@@ -71,5 +71,6 @@ def _reduce(difference_m: np.ndarray, wavenumbers: np.ndarray) -> tuple[np.ndarr
         energies, vectors = np.linalg.eigh((columns @ columns.T).astype(float))
         rank = min(int(np.searchsorted(np.cumsum(energies[::-1]), KEPT_ENERGY * energies.sum())) + 1, most)
         bases[band, :rank], size = vectors[:, ::-1][:, :rank].T, max(size, padded(rank))
-        table[band, :, 0, :rank] = np.rint(columns.T @ (bases[band, :rank].T * np.float32(UNIT / pairs**0.5)))
-    return np.ascontiguousarray(bases[:, :size]), np.ascontiguousarray(table[..., :size])
+        reduced = columns.T @ (bases[band, :rank].T * np.float32(UNIT / pairs**0.5))
+        table[band // LANES, :, 0, :rank, band % LANES] = np.rint(reduced)
+    return np.ascontiguousarray(bases[:, :size]), np.ascontiguousarray(table[:, :, :, :size])

@@ -56,9 +56,10 @@ class MicrophoneDictionary(_Microphones, TableDictionary):
     def __init__(self, bands: Bands, aperture: Aperture, grid: Grid, active_level: float) -> None:
         lead_m, count = aperture.lead_m(grid.places).astype(np.float32), len(aperture.positions_m)
         table = empty_table(len(bands.wavenumbers), len(grid.places), 2, padded(2 * count))
-        for band, wavenumber in zip(table, bands.wavenumbers.astype(np.float32), strict=True):
+        for band, wavenumber in enumerate(bands.wavenumbers.astype(np.float32)):
             re, im = (np.rint(part(wavenumber * lead_m) * (UNIT / count**0.5)) for part in (np.cos, np.sin))
-            band[:, :, : 2 * count] = np.stack([np.hstack([re, im]), np.hstack([-im, re])], 1)
+            atoms = np.stack([np.hstack([re, im]), np.hstack([-im, re])], 1)
+            table[band // LANES, :, :, : 2 * count, band % LANES] = atoms
         super().__init__(grid, table, active_level)
         self._bands, self._turns = bands, np.random.default_rng(0).permutation(len(grid.places)) % VISITS
         self.use(np.ones(count, bool))
@@ -66,14 +67,14 @@ class MicrophoneDictionary(_Microphones, TableDictionary):
     def use(self, working: np.ndarray) -> None:
         self._set_amplitudes(working)
         masks = np.zeros_like(self._spread)
-        masks[:, *np.diag_indices(2 * len(working))] = np.tile(self._amplitudes, 2) * len(working) ** 0.5
-        self._mask(None if working.all() else masks)
+        masks[:, *np.diag_indices(2 * len(working))] = np.tile(self._amplitudes, 2)[:, None] * len(working) ** 0.5
+        self._masks = None if working.all() else masks
 
     def reset(self) -> None:
         self.turn = 0
 
     def steer(self, mean: np.ndarray, covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        self._activate_all()
+        self._active = self._all
         return super().steer(mean, covariance, weights)
 
     def _worth_a_visit(self, residual: Residual) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtloc.dsp.bands import Bands
 from rtloc.dsp.matrices import padded
-from rtloc.dsp.simd import fill, inlined, kernel, load, store, zeros
+from rtloc.dsp.simd import imag, inlined, kernel, load, load_pair, pair_of, real, store, times_j, zeros
 
 
 class Pairs:
@@ -49,19 +49,23 @@ def _cross_spectra(
         for block in range(phases.shape[1]):
             g, within, pair = block // pool, block % pool, np.uintp(0)
             for b in range(len(ends)):
-                re = im = re2 = im2 = fill(0)
+                by_re = by_im = next_by_re = next_by_im = pair_of(0, 0)
                 while pair < ends[b]:
                     m, n, pair = pairs[pair, 0], pairs[pair, 1], pair + np.uintp(1)
-                    re, im = _add_product(phases, t, block, m, n, re, im)
-                    re2, im2 = _add_product(phases, u, block, m, n, re2, im2)
-                store(out, (g, 2 * b, t * pool + within), re * scales[b])
-                store(out, (g, 2 * b + 1, t * pool + within), im * scales[b])
-                store(out, (g, 2 * b, u * pool + within), re2 * scales[b])
-                store(out, (g, 2 * b + 1, u * pool + within), im2 * scales[b])
+                    by_re, by_im = _add_product(phases, t, block, m, n, by_re, by_im)
+                    next_by_re, next_by_im = _add_product(phases, u, block, m, n, next_by_re, next_by_im)
+                _store_parts(out, g, b, t * pool + within, (by_re - times_j(by_im)) * scales[b])
+                _store_parts(out, g, b, u * pool + within, (next_by_re - times_j(next_by_im)) * scales[b])
 
 
 @inlined
-def _add_product(phases: np.ndarray, t: int, block: int, m: int, n: int, re: Any, im: Any) -> tuple:
-    m_re, m_im = load(phases, (t, block, m, 0)), load(phases, (t, block, m, 1))
-    n_re, n_im = load(phases, (t, block, n, 0)), load(phases, (t, block, n, 1))
-    return re + m_re * n_re + m_im * n_im, im + m_im * n_re - m_re * n_im
+def _add_product(phases: np.ndarray, t: int, block: int, m: int, n: int, by_re: Any, by_im: Any) -> tuple:
+    """x_m times the real part of x_n, and times its imaginary part."""
+    x = load_pair(phases, (t, block, m))
+    return by_re + x * load(phases, (t, block, n, 0)), by_im + x * load(phases, (t, block, n, 1))
+
+
+@inlined
+def _store_parts(out: np.ndarray, g: int, baseline: int, cell: int, value: Any) -> None:
+    store(out, (g, 2 * baseline, cell), real(value))
+    store(out, (g, 2 * baseline + 1, cell), imag(value))

@@ -1,23 +1,35 @@
 """Dictionaries that are written out. An iteration reads only the few places that matter."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
 
 import numpy as np
 
 from rtloc.arrays.grids import Grid
 from rtloc.dsp.dictionaries import Dictionary, Residual
-from rtloc.dsp.simd import from_lanes, to_lanes
+from rtloc.dsp.matrices import multiply, sandwich
+from rtloc.dsp.simd import (
+    LANES,
+    aligned,
+    imag,
+    kernel,
+    load,
+    load_pair,
+    load_whole,
+    pair_of,
+    real,
+    store,
+    total,
+    zeros,
+)
 from rtloc.errors import InputError
 
 MOST_BYTES = 600e6
 UNIT = 2**15 - 1  # columns are no longer than 1, and are kept as 16-bit fractions of that
-
-Places = slice | np.ndarray
+_AT_ONCE = 64  # places, whose columns then stay in the processor's cache
 
 
 class TableDictionary(Dictionary):
-    """Columns in a table shaped (bands, places, atoms, size). A place's atoms share its gamma.
+    """Columns in a table shaped (groups, places, atoms, size, LANES). A place's atoms share its gamma.
 
     Places whose gamma exceeds `active_level` times the mean are strong. The model takes the power of the others as
     spread over the whole grid. But for a few that are worth a visit, they are updated as one, by their mean.
@@ -25,21 +37,11 @@ class TableDictionary(Dictionary):
 
     def __init__(self, grid: Grid, table: np.ndarray, active_level: float) -> None:
         self.grid, self.size, self._active_level = grid, table.shape[3], active_level
-        self._table = table
-        self._active: Places = slice(None)
-        self._active_columns: list[tuple[int, np.ndarray]] = []  # none while all are active, which would be too many
-        # A low band needs few rows, and the rest are zero.
-        self._ranks = [int(np.flatnonzero(band.any((0, 1))).max(initial=0)) + 1 for band in table]
-        self._masks: np.ndarray | None = None
-        self._whole_spread = np.zeros((len(table), self.size, self.size), np.float32)
-        for spread, (rank, columns) in zip(self._whole_spread, self._columns(slice(None)), strict=True):
-            spread[:rank, :rank] = columns.T @ columns / np.float32(UNIT**2 * table.shape[1])
-        self._spread = self._whole_spread
-
-    def _mask(self, masks: np.ndarray | None) -> None:
-        """From now on each band's columns are multiplied by its symmetric matrix; with None, they are the table's."""
-        self._masks = masks
-        self._spread = self._whole_spread if masks is None else masks @ self._whole_spread @ masks
+        self._table, self._all = table, np.arange(len(grid.places))
+        self._active: np.ndarray = self._all
+        self._masks: np.ndarray | None = None  # for each band, a symmetric matrix that its columns are multiplied by
+        self._spread, self._work, self._half = (zeros(len(table), self.size, self.size) for _ in range(3))
+        self._add_products(self._all, np.full(len(self._all), 1 / len(self._all), np.float32), self._spread)
 
     @abstractmethod
     def _worth_a_visit(self, residual: Residual) -> np.ndarray:
@@ -48,48 +50,96 @@ class TableDictionary(Dictionary):
     def _strong(self, gamma: np.ndarray) -> np.ndarray:
         return gamma > self._active_level * gamma.mean()
 
-    def _columns(self, places: Places) -> Iterator[tuple[int, np.ndarray]]:
-        """Each band's rank, and its columns as rows, times `UNIT`."""
-        table = self._table[:, places] if isinstance(places, slice) else self._table.take(places, 1)
-        for band, rank in enumerate(self._ranks):
-            columns = table[band].reshape(-1, self.size)[:, :rank].astype(np.float32)
-            yield rank, columns if self._masks is None else columns @ self._masks[band, :rank, :rank]
-
     def focus(self, gamma: np.ndarray, residual: Residual) -> None:
         active = self._strong(gamma)
         active[self._worth_a_visit(residual)] = True
-        self._activate_all()
-        if 2 * np.count_nonzero(active) < len(active):  # picking out most of the places costs more than it saves
-            self._active = np.flatnonzero(active)
-            self._active_columns = list(self._columns(self._active))
-
-    def _activate_all(self) -> None:
-        self._active, self._active_columns = slice(None), []
+        self._active = np.flatnonzero(active)
 
     def model(self, gamma: np.ndarray, out: np.ndarray) -> None:
         strong = np.flatnonzero(self._strong(gamma))
-        sums = self._spread * np.float32(max(gamma.sum(dtype=float) - gamma[strong].sum(dtype=float), 0))
-        roots = np.sqrt(gamma[strong]).repeat(self._table.shape[2])[:, None] / np.float32(UNIT)
-        for summed, (rank, columns) in zip(sums, self._columns(strong), strict=True):
-            columns *= roots
-            summed[:rank, :rank] += columns.T @ columns
-        out[:] = to_lanes(sums)
+        np.multiply(self._spread, np.float32(max(gamma.sum(dtype=float) - gamma[strong].sum(dtype=float), 0)), out=out)
+        self._add_products(strong, gamma[strong], out)
+        if self._masks is not None:
+            sandwich(self._masks, out, self._half, out)
+
+    def _add_products(self, places: np.ndarray, powers: np.ndarray, out: np.ndarray) -> None:
+        for start in range(0, len(places), _AT_ONCE):
+            some, roots = places[start : start + _AT_ONCE], np.sqrt(powers[start : start + _AT_ONCE])
+            _gather(self._table, some, roots, columns := aligned(len(out), self.size, len(some) * self._table.shape[2]))
+            multiply(columns, columns, self._work, True)
+            out += self._work
 
     def correlate(self, matrices: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        weighted, (places, atoms) = from_lanes(matrices * weights[:, None, None]), self._table.shape[1:3]
-        pairs = zip(weighted, self._active_columns or self._columns(self._active), strict=True)
-        forms = sum(np.vecdot(columns @ matrix[:rank, :rank], columns) for matrix, (rank, columns) in pairs)
-        own = np.reshape(forms, (-1, atoms)).sum(1) / np.float32(UNIT**2)
-        others = (places * float(np.vdot(weighted, self._spread)) - own.sum(dtype=float)) / max(places - len(own), 1)
-        values = np.full(places, max(others, 0), np.float32)
+        if self._masks is not None:
+            sandwich(self._masks, matrices, self._half, self._work)
+            matrices = self._work
+        own, places = np.zeros(len(self._active), np.float32), len(self._all)
+        summed = places * _mean_form(matrices, self._spread, weights)
+        _forms(self._table, self._active, matrices, weights, aligned(self.size, 4, 2), own)
+        values = np.full(places, max(summed - own.sum(dtype=float), 0) / max(places - len(own), 1), np.float32)
         values[self._active] = own
         return values
 
 
-def empty_table(*shape: int) -> np.ndarray:
-    if (size := 2 * np.prod(shape, dtype=float)) > MOST_BYTES:
+def empty_table(bands: int, *shape: int) -> np.ndarray:
+    if (size := 2 * bands * np.prod(shape, dtype=float)) > MOST_BYTES:
         raise InputError(
             f"these settings need a dictionary of {size / 1e6:.0f} MB, and the limit is "
             f"{MOST_BYTES / 1e6:.0f} MB; narrow band_hz or the region"
         )
-    return np.zeros(shape, np.int16)
+    return np.zeros((bands // LANES, *shape, LANES), np.int16)
+
+
+@kernel
+def _gather(table: np.ndarray, places: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
+    """These places' columns side by side, each times its factor."""
+    atoms = table.shape[2]
+    for g in range(len(table)):
+        for n in range(out.shape[2]):
+            place, atom, factor = places[n // atoms], n % atoms, factors[n // atoms] / UNIT
+            for i in range(table.shape[3]):
+                store(out, (g, i, n), load_whole(table, (g, place, atom, i)) * factor)
+
+
+@kernel
+def _mean_form(matrices: np.ndarray, spread: np.ndarray, weights: np.ndarray) -> float:
+    """sum_k weights_k trace(M_k S_k), where S_k is the mean of d d^T."""
+    summed = 0.0
+    for g in range(len(matrices)):
+        for i in range(matrices.shape[1]):
+            row = load(matrices, (g, i, i)) * load(spread, (g, i, i)) * 0.5
+            for j in range(i):
+                row += load(matrices, (g, i, j)) * load(spread, (g, i, j))
+            summed += 2 * total(row * load(weights, (g,)))
+    return summed
+
+
+@kernel
+def _forms(
+    table: np.ndarray, places: np.ndarray, matrices: np.ndarray, weights: np.ndarray, work: np.ndarray, out: np.ndarray
+) -> None:
+    """Adds sum_k weights_k d^T M_k d for each place, from the lower triangle of M_k.
+
+    Eight places at a time share the loads of M_k, and two of them lie in one pair.
+    """
+    for g in range(len(table)):
+        for first in range(0, len(places), 8):
+            for atom in range(table.shape[2]):
+                for n in range(8):
+                    place = places[min(first + n, len(places) - 1)]
+                    for i in range(len(work)):
+                        store(work, (i, n // 2, n % 2), load_whole(table, (g, place, atom, i)))
+                f0 = f1 = f2 = f3 = pair_of(0, 0)
+                for i in range(len(work)):
+                    d0, d1 = load_pair(work, (i, 0)), load_pair(work, (i, 1))
+                    d2, d3 = load_pair(work, (i, 2)), load_pair(work, (i, 3))
+                    entry = load(matrices, (g, i, i)) * 0.5
+                    s0, s1, s2, s3 = d0 * entry, d1 * entry, d2 * entry, d3 * entry
+                    for j in range(i):
+                        entry = load(matrices, (g, i, j))
+                        s0, s1 = s0 + load_pair(work, (j, 0)) * entry, s1 + load_pair(work, (j, 1)) * entry
+                        s2, s3 = s2 + load_pair(work, (j, 2)) * entry, s3 + load_pair(work, (j, 3)) * entry
+                    f0, f1, f2, f3 = f0 + s0 * d0, f1 + s1 * d1, f2 + s2 * d2, f3 + s3 * d3
+                forms = (real(f0), imag(f0), real(f1), imag(f1), real(f2), imag(f2), real(f3), imag(f3))
+                for n in range(min(8, len(places) - first)):
+                    out[first + n] += total(forms[n] * load(weights, (g,))) * (2 / UNIT**2)
