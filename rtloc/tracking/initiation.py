@@ -5,6 +5,7 @@ silent has gain too, that source has moved there; and if it takes a young source
 """
 
 import math
+from collections.abc import Generator
 from functools import partial
 
 import numpy as np
@@ -22,8 +23,11 @@ NEAREST = 0.3  # of a beam's width: a peak nearer than this to where a source ha
 STRIDES = 0.4, 1.0, 2.5, 6.0  # of the line search: at low frequencies a Gauss-Newton step can be far too short
 
 
-def initiate(scene: Scene, candidates: np.ndarray) -> tuple[Hypothesis, bool]:
-    """Take up the candidates that have enough gain, best first. Returns the scene's hypothesis, and if it changed."""
+def initiate(scene: Scene, candidates: np.ndarray) -> Generator[None, None, tuple[Hypothesis, bool]]:
+    """Take up the candidates that have enough gain, best first. Returns the scene's hypothesis, and if it changed.
+
+    It yields to go on in the next step. After a change it stops instead, since that brings on another search.
+    """
     free = scene.beams_apart(candidates, scene.paths()[:, -scene.seen.segments // 3 :]).min(1, initial=1) > NEAREST
     swift = scene.paths([track for track in scene.tracks if track.motion.top_speed > SWIFT])  # which leave a wide trail
     free &= scene.beams_apart(candidates, swift).min(1, initial=np.inf) > 1.5
@@ -38,8 +42,13 @@ def initiate(scene: Scene, candidates: np.ndarray) -> tuple[Hypothesis, bool]:
         best = max(fresh, key=lambda n: stretches[n][0], default=None)
         if best is None or stretches[best][0] < scene.initiate_gain / 3:  # refining a place seldom triples its gain
             return hypothesis, changed
-        if not take_up(scene, *_refine(scene, candidates[best], stretches[best][1])):
+        if changed and scene.is_busy:
             return hypothesis, changed
+        found = _refine(scene, candidates[best], stretches[best][1])
+        if paused := scene.is_busy and not changed:
+            yield
+        if not take_up(scene, *found):
+            return scene.weigh(scene.paths()) if paused else hypothesis, changed
         candidates, changed = np.delete(candidates, best, 0), True
 
 

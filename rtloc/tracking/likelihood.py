@@ -46,6 +46,7 @@ ALONE, TOGETHER = 0.3, 0.4
 MARGIN = 2.0  # the others count this many times, so that a mere copy of one gains little
 ECHO, ECHO_S = 3.5, 0.05  # echoes may gain this much for each cell that the others won within about this time
 LENIENCY = 0.4  # of that, for a source that has already shown that it is no echo
+CALL_WORK = 150  # an explanation and its fit cost as much again as this many places times frames
 NET, LENIENT, GROSS = range(3)
 _RE, _IM, _SINGLE, _POWER, _GAIN, _NET, _LOST = _NOTES = range(7)  # what `_mix` keeps of each place
 
@@ -75,6 +76,7 @@ class Likelihood:
             (CONTRAST, DRY_CONTRAST, ALONE, prior, float(np.log2(1 + (ALONE * alone + prior * dry) / 2).mean()))
             for prior in (TOGETHER**freedom, DRY_CONTRAST / CONTRAST)
         ]
+        self.work = 0  # what it has cost since this was last cleared, in places times frames
         self._notes = aligned(32, len(_NOTES), 2)
         # A source's gain grows with the dimensions, and chance's does not. The root suits both.
         self._echoes = freedom**-0.5, math.exp(-seen.bands.hop_s / ECHO_S), ECHO, LENIENCY
@@ -95,6 +97,7 @@ class Likelihood:
         seen, steering = self._seen, self._seen.beams.steer(places)
         outputs = seen.beams.listen(steering, seen.white[frames])
         count, length, blocks = outputs.shape[:3]
+        self.work += count * length + CALL_WORK
         groups, mixture = seen.bands.groups, self._mixtures[overlap]
         swept, scale = empty(blocks, count, count, 2), empty(blocks)
         _sweep(steering.white, sources, DRY_CONTRAST, mixture[3], swept, scale)

@@ -22,6 +22,7 @@ CONFIRM_GAIN, INITIATE_GAIN, HEARD_GAIN = 13.0, 9.0, 2.9
 NOISE_DIMENSIONS = 7.0
 SENSITIVITY_RANGE = 10.0  # by which all three fall from sensitivity 0 to 1
 ONSET_WEIGHT = 0.45  # which the flutter of steady noise seldom gives a cell
+STEP_WORK = 7200  # places times frames, 40 over a usual history: after that, a step leaves what it can to the next
 STILL = 0.1  # of a beam's width: a path that keeps within this is explained as one place
 
 
@@ -61,6 +62,11 @@ class Scene:
         scale *= max(NOISE_DIMENSIONS / (self.seen.dimensions - 1), 1)
         self.confirm_gain, self.initiate_gain = scale * CONFIRM_GAIN, scale * INITIATE_GAIN
         self.heard_gain = scale * HEARD_GAIN
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether this step has done its share. It is counted and not timed, so that results are the same anywhere."""
+        return self.likelihood.work > STEP_WORK
 
     def end(self, track: Track) -> None:
         self.tracks.remove(track)

@@ -1,6 +1,7 @@
 """From cells to tracks. Every decision rests on one score, `likelihood`, and is taken anew as the audio goes on."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -33,29 +34,42 @@ class Tracker:
         self._reporter, self._summary = Reporter(self._scene), Summary(plan)
         self._background = Background(self._scene) if plan.settings.learn_background else None
         self._searches, self._searched_s = 0, 0.0
+        self._revision: Iterator[Hypothesis | None] | None = None  # while one is under way
 
     def step(self, cells: Cells, now_s: float, effort: float) -> None:
-        scene, search, hypothesis = self._scene, self._search, None
+        scene, search = self._scene, self._search
         self._observe(cells, now_s)
         unexplained = self._predict_and_update()
         search.listen(cells, unexplained)
-        if search.is_due(effort):
-            peaks, candidates = search.run(effort)
-            hypothesis, changed = initiate(scene, candidates)
-            if not changed and split(scene, peaks, hypothesis.scores, self._searches):
-                hypothesis, changed = scene.weigh(scene.paths()), True
-            hypothesis = self._delete(hypothesis)
-            self._classify(hypothesis, changed)
-            weigh_aliases(scene, candidates)
+        if not self._revision and search.is_due(effort):
+            self._revision = self._revise(effort)
+        if hypothesis := next(self._revision) if self._revision else None:
+            self._revision = None
         hold_tones(scene, hypothesis)
         self._reporter.note_sounds()
         end_trails(scene)
         self._reporter.confirm()
 
+    def _revise(self, effort: float) -> Iterator[Hypothesis | None]:
+        """Search, and take every decision anew. It gives None for each step that it outlasts, then the hypothesis."""
+        scene = self._scene
+        peaks, candidates = self._search.run(effort)
+        hypothesis, changed = yield from initiate(scene, candidates)
+        if not changed and scene.is_busy:
+            yield None
+            hypothesis = scene.weigh(scene.paths())
+        if not changed and split(scene, peaks, hypothesis.scores, self._searches):
+            hypothesis, changed = scene.weigh(scene.paths()), True
+        hypothesis = self._delete(hypothesis)
+        self._classify(hypothesis, changed)
+        weigh_aliases(scene, candidates)
+        yield hypothesis
+
     def _observe(self, cells: Cells, now_s: float) -> None:
         """Move the history on. The gain that leaves it goes into each track's past, which a tone keeps from fading."""
         scene, seen = self._scene, self._scene.seen
         seen.add(cells)
+        scene.likelihood.work = 0
         scene.now_s, oldest = now_s, slice(seen.frames // 10, seen.frames // 10 + seen.step)
         for track in scene.tracks:
             fade = math.exp(-self._plan.step_s / MEMORY_S) if track.tones is None else 1.0
@@ -112,6 +126,8 @@ class Tracker:
     def summarise(self) -> list[Estimate]:
         """No move can show any more, so the tracks that were waiting for one count too."""
         reported = {track.id for track in self._reporter.confirmed}
+        if self._revision and any(self._revision):
+            self._reporter.note_sounds()
         self._reporter.confirm(wait=False)
         self._summary.add([estimate for estimate in self.estimates() if estimate.id not in reported], steps=0)
         return self._summary.estimates()
@@ -122,6 +138,7 @@ class Tracker:
     def restart(self) -> None:
         """After a long gap: the tracks end, and keep their ids for when they sound again."""
         self._scene.seen.clear()
+        self._revision = None
         while self._scene.tracks:
             self._scene.end(self._scene.tracks[-1])
         self._search.hurry()
