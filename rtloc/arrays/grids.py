@@ -33,11 +33,6 @@ class Grid:
         (a, b, c, d), (e, f, g, h), (x, y, z, near) = first.tolist(), second.tolist(), self.scale.tolist()
         return math.hypot((a - e) * x, (b - f) * y, (c - g) * z, (d - h) * near)
 
-    def distances(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """From each row of places to each of the other."""
-        offsets = (first[:, None] - second) * self.scale
-        return np.sqrt(np.einsum("abi,abi->ab", offsets, offsets))
-
 
 def fine_step(aperture: Aperture, wavelength_m: float) -> float:
     """A tenth of the narrowest beam, in the direction cosines that the array hears."""

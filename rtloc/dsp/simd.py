@@ -10,7 +10,6 @@ Mostly they are the real and the imaginary part of complex numbers. Arithmetic g
 a number for both parts; `times` is the complex product.
 """
 
-import ctypes
 import math
 import operator
 from collections.abc import Callable, Iterable
@@ -58,8 +57,16 @@ def empty(*shape: int) -> np.ndarray:
 
 def aligned(*shape: int) -> np.ndarray:
     """The same, where no vector straddles two cache lines. That is worth its cost if each is read many times."""
-    room = np.empty(4 * LANES * math.prod(shape) + 64, np.uint8)
-    return np.ndarray((*shape, LANES), np.float32, room, -ctypes.addressof(ctypes.c_char.from_buffer(room)) % 64)
+    size = math.prod(shape) * LANES
+    room = np.empty(size + 16, np.float32)
+    start = _first_aligned(room)
+    return room[start : start + size].reshape(*shape, LANES)
+
+
+@kernel
+def _first_aligned(room: np.ndarray) -> int:
+    """NumPy itself takes several times as long to tell an address."""
+    return -np.intp(room.ctypes.data) % 64 // 4
 
 
 def zeros(*shape: int) -> np.ndarray:

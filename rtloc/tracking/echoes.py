@@ -83,7 +83,7 @@ def _solo_gains(gains: np.ndarray, out: np.ndarray) -> None:
 def _coherence(scene: Scene, hypothesis: Hypothesis, child: int, parents: list[int]) -> float:
     """At the best delay: whole frames of it by shifting, and the rest by an inverse transform over the bins."""
     bands, parts = scene.seen.bands, hypothesis.parts
-    own = np.concatenate([part.signals[child] / np.sqrt(part.swept[:, child, child, [0, 0]]) for part in parts])
+    own = np.concatenate([part.signals[child] * part.swept[:, child, child, [0, 0]] ** -0.5 for part in parts])
     theirs = np.concatenate([part.outputs[parents] for part in parts], 1)
     lags, sums = round(LONGEST_DELAY_S / bands.hop_s), np.empty((len(parents), 2))
     crossed = empty(len(parents), lags, own.shape[1], 2)

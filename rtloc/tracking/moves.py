@@ -18,6 +18,7 @@ from rtloc.tracking.track import Track
 
 MOVE_GAIN = 0.45  # of a way, where one source sounds; each other source gives it more by chance
 MOVED = 2.0  # beams; a track that has gone less far may only have slid from one close source to the next
+WAYS_S = np.geomspace(0.064, 0.42, 5).tolist()  # how long a way may have taken
 FASTEST = math.radians(250)  # per second, of a hand or a robot's head; it goes unheard for a sixth of a second at most
 
 
@@ -64,7 +65,7 @@ def end_trails(scene: Scene) -> None:
 def _ways(scene: Scene, paths: np.ndarray, gains: np.ndarray, arrival: int, segment_s: float) -> list[_Way]:
     """Straight, at several speeds, and from each source that has been silent since."""
     seen, support, ways = scene.seen, scene.support_of(gains[-1]), []
-    lengths = {max(round(seconds / segment_s), 2) for seconds in np.geomspace(0.064, 0.42, 5)}
+    lengths = {max(round(seconds / segment_s), 2) for seconds in WAYS_S}
     for track, path, own in zip(scene.tracks, paths, gains, strict=False):
         for length in sorted(length for length in lengths if length <= arrival and track.id):
             start, since = arrival - length, slice(seen.edges[arrival - length // 3], None)

@@ -81,7 +81,9 @@ class Scene:
 
     def beams_apart(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """From each row of places to each of the other, in widths of the narrowest beam."""
-        return self.plan.grid.distances(first.reshape(-1, 4), second.reshape(-1, 4)) / self.fitter.beam_width
+        apart = np.empty((first.size // 4, second.size // 4))
+        _distances(first.ravel(), second.ravel(), self.plan.grid.scale, self.fitter.beam_width, apart)
+        return apart
 
     def weigh(
         self, paths: np.ndarray, candidates: np.ndarray | None = None, weights: np.ndarray | None = None
@@ -108,7 +110,7 @@ class Scene:
             frames, earlier = self.seen.frames_of(start, end - start), parts[-1] if parts else None
             parts.append(self.likelihood.explain(places, len(paths), frames, earlier, weights, overlap))
         gains = np.concatenate([part.gains for part in parts], 2)
-        return Hypothesis(parts, gains, np.sum([part.scores for part in parts], 0))
+        return Hypothesis(parts, gains, np.array([part.scores for part in parts]).sum(0))
 
     def adopt(self, hypothesis: Hypothesis) -> None:
         """Give the tracks, whose paths it is for, the gains that they have in it."""
@@ -145,6 +147,17 @@ def _add_won(shares: np.ndarray, signals: np.ndarray, weights: np.ndarray, out: 
                 re, im = load(signals, (j, t, b, 0)), load(signals, (j, t, b, 1))
                 won = load(shares, (j, t, b)) + load(shares, (len(out), t, b)) * minimum(re * re + im * im, 1.0)
                 store(out, (j, b), load(out, (j, b)) + won * load(weights, (t, b)))
+
+
+@kernel
+def _distances(first: np.ndarray, second: np.ndarray, scale: np.ndarray, unit: float, out: np.ndarray) -> None:
+    """|(a - b) scale| / unit, for places that follow each other in flat arrays."""
+    for a in range(out.shape[0]):
+        for b in range(out.shape[1]):
+            squared = 0.0
+            for axis in range(4):
+                squared += ((first[4 * a + axis] - second[4 * b + axis]) * scale[axis]) ** 2
+            out[a, b] = math.sqrt(squared) / unit
 
 
 @kernel

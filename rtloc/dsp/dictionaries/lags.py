@@ -84,6 +84,7 @@ class BaselineDictionary(LagDictionary):
         self._pairs, self._baselines = Pairs(bands, pairs[forward], baseline.ravel()), baselines.repeat(2, 0)
         self.size = self._pairs.size
         super().__init__(bands, lattice, grid, rows, 2 * lattice.points.max(0))
+        self._own, _ = self._find(self._baselines, np.arange(len(self._baselines)) % 2)
 
     def use(self, working: np.ndarray) -> None:
         """With a and b the phases of rows i and j, twice the entry is one of
@@ -102,9 +103,8 @@ class BaselineDictionary(LagDictionary):
         return self._pairs.snapshots(phases)
 
     def steer(self, mean: np.ndarray, covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        own, _ = self._find(self._baselines, np.arange(len(self._baselines)) % 2)
         self._flat_lags[:] = 0
-        self._flat_lags[:, own] = mean[:, : len(own)] * self._pairs.amplitudes.repeat(2)[:, None]
+        self._flat_lags[:, self._own] = mean[:, : len(self._own)] * self._pairs.amplitudes.repeat(2)[:, None]
         return self._lags_to_map(weights)
 
 
