@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rtloc.errors import InputError, RtlocError
     from rtloc.localizer import Localizer
-    from rtloc.messages import Channel, Maps, Result, Source, Status
+    from rtloc.messages import Channel, Maps, PlacedSource, Positions, Result, Source, Status
     from rtloc.settings import Region, Sector, Settings
     from rtloc.stream.audio_subscriber import AudioSubscription, subscribe_audio
-    from rtloc.stream.subscriber import Subscription, subscribe
+    from rtloc.stream.subscriber import PositionSubscription, Subscription, subscribe, subscribe_positions
 
 __all__ = [
     "AudioSubscription",
@@ -21,6 +21,9 @@ __all__ = [
     "InputError",
     "Localizer",
     "Maps",
+    "PlacedSource",
+    "PositionSubscription",
+    "Positions",
     "Region",
     "Result",
     "RtlocError",
@@ -31,6 +34,7 @@ __all__ = [
     "Subscription",
     "subscribe",
     "subscribe_audio",
+    "subscribe_positions",
 ]
 
 _HOMES = {
@@ -39,6 +43,9 @@ _HOMES = {
     "InputError": "errors",
     "Localizer": "localizer",
     "Maps": "messages",
+    "PlacedSource": "messages",
+    "PositionSubscription": "stream.subscriber",
+    "Positions": "messages",
     "Region": "settings",
     "Result": "messages",
     "RtlocError": "errors",
@@ -49,6 +56,7 @@ _HOMES = {
     "Subscription": "stream.subscriber",
     "subscribe": "stream.subscriber",
     "subscribe_audio": "stream.audio_subscriber",
+    "subscribe_positions": "stream.subscriber",
 }
 
 

@@ -2,7 +2,10 @@
 
 import codecs
 import difflib
-from collections.abc import Iterable
+import gzip
+import io
+import zlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from rtloc.errors import InputError
@@ -35,6 +38,20 @@ def read_text(path: Path | str) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    """As `read_text`, for a file of any length, which may be a pipe or gzipped. A line over MOST_BYTES comes in pieces."""
+    try:
+        with path.open("rb") as raw:
+            file: io.BufferedReader | gzip.GzipFile = (
+                gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+            )
+            text = io.TextIOWrapper(file, _encoding_of(file.peek(256)[:256]), errors="replace")
+            while line := text.readline(MOST_BYTES):
+                yield line.strip("\ufeff\x1a\0\n")
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
 
 
 def _encoding_of(data: bytes) -> str:

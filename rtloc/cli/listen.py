@@ -6,6 +6,7 @@ from contextlib import ExitStack
 import click
 
 from rtloc.cli.output import JsonLines, format_option, make_printer
+from rtloc.cli.position_output import make_position_printer
 from rtloc.cli.subscribing import key_option
 from rtloc.errors import InputError, RtlocError
 
@@ -17,10 +18,10 @@ from rtloc.errors import InputError, RtlocError
 @click.option(
     "--topic",
     "topics",
-    type=click.Choice(["doa", "status", "map", "spectrum", "audio"]),
+    type=click.Choice(["doa", "status", "map", "spectrum", "audio", "position", "rays"]),
     multiple=True,
-    default=["doa"],
-    help="What to print with --format jsonl; may be repeated.  [default: doa]",
+    default=["doa", "position"],
+    help="What to print with --format jsonl; may be repeated.  [default: doa, and position from `rtloc fuse`]",
 )
 @click.option("--newest", is_flag=True, help="Skip to the newest result when the reader is slow.")
 @click.option("--timeout", "timeout_s", type=float, metavar="SECONDS", help="Fail after this long with no message.")
@@ -34,16 +35,16 @@ def command(
     timeout_s: float | None,
     keys: tuple[str, ...],
 ) -> None:
-    """Print a daemon's results, or several daemons' merged.
+    """Print a daemon's results, or several daemons' merged, or the positions of `rtloc fuse`.
 
     ENDPOINT is tcp://127.0.0.1:5516 unless given. On a terminal, and without --count, the table is live.
     It waits for a daemon that is not there, and carries on when one restarts.
     """
-    from rtloc.messages import Result
+    from rtloc.messages import Positions, Result
     from rtloc.stream.receiver import Receiver
 
-    if output_format != "jsonl" and set(topics) != {"doa"}:
-        raise InputError("only doa messages make a table or CSV; add --format jsonl")
+    if output_format != "jsonl" and set(topics) - {"doa", "position"}:
+        raise InputError("only doa and position messages make a table or CSV; add --format jsonl")
     if timeout_s is not None and not timeout_s > 0:
         raise InputError(f"--timeout must be above 0, not {timeout_s:g}")
     with Receiver(endpoints, topics, newest=newest, keys=keys) as receiver, ExitStack() as screen:
@@ -52,13 +53,20 @@ def command(
             from rtloc.cli.live_table import live_table
 
             screen.enter_context(live_table(receiver.daemons))
-        printer = make_printer(output_format)
+        printer, position_printer, kinds = make_printer(output_format), make_position_printer(output_format), set()
         for _ in range(count or sys.maxsize):
             try:
                 message = receiver.next_wanted(timeout_s)
             except TimeoutError as error:
                 raise RtlocError(str(error)) from None
-            if not isinstance(message, Result):
-                JsonLines().show(message)
-            elif not live:
+            kinds.add(type(message))
+            if output_format == "csv" and len(kinds) > 1:
+                raise InputError("directions and positions have different columns; choose one with --topic")
+            if live:
+                continue
+            if isinstance(message, Result):
                 printer.show(message)
+            elif isinstance(message, Positions):
+                position_printer.show(message)
+            else:
+                JsonLines().show(message)

@@ -8,7 +8,8 @@ from rich.live import Live
 from rich.text import Text
 
 from rtloc.cli.output import SOURCE_HEADINGS, aligned, is_sounding, one_line, position_text, source_row
-from rtloc.messages import Source, Status
+from rtloc.cli.position_output import POSITION_HEADING, position_row
+from rtloc.messages import PlacedSource, Source, Status
 from rtloc.stream.link import Daemon
 
 _COLOURS = ("cyan", "yellow", "magenta", "green", "blue", "red")
@@ -35,6 +36,8 @@ def _section(daemon: Daemon) -> RenderableType:
     title.append(status.state if status else "running", "green")
     sources = sorted(result.sources, key=lambda source: source.id) if result else []
     table = _table(sources, half_turn=status is None or status.mount == "upright")
+    if status and status.boards:
+        table = _position_table(daemon.positions.sources if daemon.positions else ())
     return Group(title, table, _health(status, daemon.missed) if status else "", "")
 
 
@@ -50,7 +53,16 @@ def _table(sources: list[Source], half_turn: bool) -> Text:
         lines.append(Text.assemble(source_row(source), "  ", *ruler, style=colour))
         if source.position_m:
             lines.append(Text(aligned(["", position_text(source)]), colour))
-    lines += [Text("" if row else aligned(["", "quiet"]), "dim") for row in range(len(sources), _LEAST_ROWS)]
+    return _padded(lines, len(sources))
+
+
+def _position_table(sources: Sequence[PlacedSource]) -> Text:
+    rows = [Text(position_row(source), _COLOURS[source.id % len(_COLOURS)]) for source in sources]
+    return _padded([Text(POSITION_HEADING, "bold"), *rows], len(rows))
+
+
+def _padded(lines: list[Text], sources: int) -> Text:
+    lines += [Text("" if row else aligned(["", "quiet"]), "dim") for row in range(sources, _LEAST_ROWS)]
     return Text("\n", no_wrap=True, overflow="ellipsis").join(lines)
 
 

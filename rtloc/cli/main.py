@@ -21,6 +21,8 @@ COMMANDS = [
     "locate",
     "audio",
     "separate",
+    "fuse",
+    "orient",
     "demo",
     "web",
     "simulate",

@@ -31,6 +31,12 @@ def one_line(name: str) -> str:
     return printable(name).replace("\n", "\\n")
 
 
+def cell_text(name: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    name = one_line(name)
+    return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
 def figure(value: float | None, form: str, missing: str = "-") -> str:
     return missing if value is None else format(value, form)
 
@@ -85,7 +91,7 @@ class JsonLines(Printer):
         payload = payload_of(result)
         if self._files:
             payload = payload[:-1] + f',"file":{json.dumps(file)}}}'.encode()
-        _write(payload + b"\n")
+        write(payload + b"\n")
 
 
 class Csv(Printer):
@@ -108,16 +114,10 @@ class Csv(Printer):
                 text.write("\ufeff")
             writer.writerow(columns)
         names = [file, result.array_id] if self._files else [result.array_id]
-        start = [*map(self._text, names), str(result.seq), f"{result.time_unix_s:.3f}", f"{result.stream_time_s:.3f}"]
+        start = [*map(cell_text, names), str(result.seq), f"{result.time_unix_s:.3f}", f"{result.stream_time_s:.3f}"]
         for row in [start + self._numbers(source) for source in result.sources] or [start]:
             writer.writerow(row + [""] * (len(columns) - len(row)))
-        _write(text.getvalue().encode())
-
-    @staticmethod
-    def _text(name: str) -> str:
-        """A spreadsheet would run a cell that starts like a formula."""
-        name = one_line(name)
-        return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) else name
+        write(text.getvalue().encode())
 
     @staticmethod
     def _numbers(source: "Source") -> list[str]:
@@ -149,7 +149,7 @@ class Table(Printer):
         rows = [f"{source_row(source)} {position_text(source)}".rstrip() for source in result.sources]
         for row in rows or [aligned(["-"])]:
             lines.append(self._line(one_line(result.array_id), f"{result.stream_time_s:.2f}", row))
-        _write("\n".join([*lines, ""]).encode(sys.stdout.encoding, "backslashreplace"))
+        write("\n".join([*lines, ""]).encode(sys.stdout.encoding, "backslashreplace"))
 
     @staticmethod
     def _line(array: str, time: str, row: str) -> str:
@@ -160,6 +160,6 @@ def make_printer(output_format: str, files: Sequence[str] = ()) -> Printer:
     return {"table": Table, "jsonl": JsonLines, "csv": Csv}[output_format](files)
 
 
-def _write(data: bytes) -> None:
+def write(data: bytes) -> None:
     sys.stdout.buffer.write(data)
     sys.stdout.buffer.flush()

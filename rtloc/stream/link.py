@@ -10,7 +10,7 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from rtloc.errors import InputError
-from rtloc.messages import Result, Status
+from rtloc.messages import Positions, Result, Status
 from rtloc.stream import wire
 from rtloc.stream.endpoints import notice_vanished_peers, split_endpoint, split_remote_address
 from rtloc.stream.keys import ClientKey
@@ -38,6 +38,8 @@ class Daemon:
     missed: int = 0  # messages that it sent and that never arrived
     malformed: int = 0  # frames that were passed over
     restarts: int = 0
+    positions: Positions | None = None  # the last ones received, if it is an `rtloc fuse`
+    name: str = ""  # for the log, beside the endpoint
 
 
 class Link:
@@ -62,6 +64,10 @@ class Link:
     def sockets(self) -> list[zmq.Socket]:
         """All that is worth waiting on."""
         return [*self._feeds, self._monitor]
+
+    @property
+    def _label(self) -> str:
+        return f"{self.daemon.name} ({self.daemon.endpoint})" if self.daemon.name else self.daemon.endpoint
 
     def receive(self) -> wire.AnyMessage | None:
         """A message if a good one is next in line. Never waits."""
@@ -130,6 +136,8 @@ class Link:
         self._count(message)
         if isinstance(message, Result):
             self.daemon.result = message
+        if isinstance(message, Positions):
+            self.daemon.positions = message
         if isinstance(message, Status):
             self._take_status(message)
         elif not self.daemon.alive:
@@ -142,7 +150,7 @@ class Link:
         if step < 1:
             self.daemon.restarts += 1
             self._last_seq.clear()
-            log.warning("%s: the daemon restarted", self.daemon.endpoint)
+            log.warning("%s: the daemon restarted", self._label)
         elif step > 1 and not self._newest:
             self.daemon.missed += step - 1
             self._warn_now_and_then("gap: missed %d %s messages (%d in all)", step - 1, stream[1], self.daemon.missed)
@@ -153,7 +161,16 @@ class Link:
         if before and status.gaps > before.gaps:
             self._warn_now_and_then("gap: the daemon lost some audio (%d times in all)", status.gaps)
         waiting = status.state == "waiting_for_device"
-        self._report(alive=True, problem=f"the daemon is waiting for its device: {status.reason}" if waiting else "")
+        what = "rtloc fuse is waiting for its boards" if status.boards else "the daemon is waiting for its device"
+        self._report(alive=True, problem=self._wrong_kind(status) or (f"{what}: {status.reason}" if waiting else ""))
+
+    def _wrong_kind(self, status: Status) -> str:
+        """Or a subscriber would wait for ever, for a topic that this one never sends."""
+        if status.boards and self._topics == ["status", "doa"]:
+            return "this is `rtloc fuse`, which sends positions and no directions; in Python, see subscribe_positions"
+        if not status.boards and self._topics == ["status", "position"]:
+            return "this is one board's daemon, which sends directions; positions come from `rtloc fuse`"
+        return ""
 
     def _check_connection(self) -> None:
         """Called only with nothing left to read, so that a slow reader never takes its daemon for dead."""
@@ -189,12 +206,10 @@ class Link:
 
     def _report(self, alive: bool, problem: str) -> None:
         if problem != self.daemon.problem:
-            log.log(
-                logging.WARNING if problem else logging.INFO, "%s: %s", self.daemon.endpoint, problem or "receiving"
-            )
+            log.log(logging.WARNING if problem else logging.INFO, "%s: %s", self._label, problem or "receiving")
         self.daemon.alive, self.daemon.problem = alive, problem
 
     def _warn_now_and_then(self, text: str, *values: object) -> None:
         if time.monotonic() >= self._quiet_until.get(text, 0.0):
             self._quiet_until[text] = time.monotonic() + _WARNING_INTERVAL_S
-            log.warning("%s: " + text, self.daemon.endpoint, *values)
+            log.warning("%s: " + text, self._label, *values)

@@ -3,16 +3,17 @@
 import weakref
 from collections.abc import Sequence
 from os import PathLike
-from typing import Self, cast
+from typing import Generic, Self, TypeVar, cast
 
-from rtloc.messages import Result
+from rtloc.messages import Positions, Result
+from rtloc.stream import FUSE_ENDPOINT
 from rtloc.stream.link import Daemon
 from rtloc.stream.receiver import KeyFile, Receiver
 
+Payload = TypeVar("Payload", Result, Positions)
 
-class Subscription:
-    """An endless iterator of results, made by `subscribe`. Use it from one thread at a time."""
 
+class _Messages(Generic[Payload]):
     def __init__(self, receiver: Receiver, timeout_s: float | None) -> None:
         self._receiver, self._timeout_s = receiver, timeout_s
         self._close = weakref.finalize(self, receiver.close)  # a `for` loop that breaks never calls `close`
@@ -25,8 +26,8 @@ class Subscription:
     def __iter__(self) -> Self:
         return self
 
-    def __next__(self) -> Result:
-        return cast(Result, self._receiver.next_wanted(self._timeout_s))
+    def __next__(self) -> Payload:
+        return cast(Payload, self._receiver.next_wanted(self._timeout_s))
 
     def close(self) -> None:
         self._close()
@@ -36,6 +37,14 @@ class Subscription:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+class Subscription(_Messages[Result]):
+    """An endless iterator of results, made by `subscribe`. Use it from one thread at a time."""
+
+
+class PositionSubscription(_Messages[Positions]):
+    """An endless iterator of positions, made by `subscribe_positions`. Use it from one thread at a time."""
 
 
 def subscribe(
@@ -56,3 +65,10 @@ def subscribe(
     """
     keys = [key] if isinstance(key, str | PathLike) else key or ()
     return Subscription(Receiver(endpoints, ["doa"], newest=newest, keys=keys), timeout_s)
+
+
+def subscribe_positions(
+    endpoint: str = FUSE_ENDPOINT, *, newest: bool = False, timeout_s: float | None = None, key: KeyFile | None = None
+) -> PositionSubscription:
+    """Iterate over the positions of the `rtloc fuse` at `endpoint`. The rest is as for `subscribe`."""
+    return PositionSubscription(Receiver([endpoint], ["position"], newest=newest, keys=[key]), timeout_s)

@@ -1,0 +1,96 @@
+"""`rtloc fuse`: positions from several boards."""
+
+import logging
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from rtloc.errors import InputError
+from rtloc.stream import FUSE_ENDPOINT
+
+if TYPE_CHECKING:
+    from rtloc.messages import Positions
+
+log = logging.getLogger("rtloc")
+
+
+@click.command()
+@click.argument("site_path", metavar="SITE.toml", type=Path)
+@click.argument("log_paths", metavar="[LOG.jsonl]...", nargs=-1, type=Path)
+@click.option(
+    "--format",
+    "output_format",
+    type=click.Choice(["table", "jsonl", "csv"]),
+    help="Print the positions so.  [default: table for logs; live, nothing]",
+)
+@click.option(
+    "--bind",
+    "endpoints",
+    metavar="ENDPOINT",
+    multiple=True,
+    help=f"Where to publish; may be repeated. Logs are then played in real time.  [default: {FUSE_ENDPOINT}, if live]",
+)
+@click.option("--key", metavar="FILE", help="This client's file from `rtloc keys add`, for the boards that name none.")
+@click.option("--keys", metavar="FOLDER", help="A folder from `rtloc keys`: only its clients may subscribe.")
+def command(
+    site_path: Path,
+    log_paths: tuple[Path, ...],
+    output_format: str | None,
+    endpoints: tuple[str, ...],
+    key: str | None,
+    keys: str | None,
+) -> None:
+    """Join several boards' directions into positions.
+
+    SITE.toml says where the boards are. It subscribes to their daemons and publishes `position` messages, or reads
+    the boards' logs, from `rtloc locate` or `rtloc listen` with --format jsonl, and prints them.
+    """
+    from threadpoolctl import threadpool_limits
+
+    from rtloc.cli.position_output import make_position_printer
+    from rtloc.fusion.broadcast import Broadcast
+    from rtloc.fusion.fuser import Fuser
+    from rtloc.fusion.live import LiveSite
+    from rtloc.fusion.logged import LoggedSite
+    from rtloc.fusion.logs import Logs
+    from rtloc.fusion.site import read_site
+    from rtloc.stream.publisher import Publisher
+
+    if log_paths and (key or (keys and not endpoints)):
+        raise InputError("logs need no --key, and --keys goes with --bind")
+    fuser, publishes = Fuser(read_site(site_path)), bool(endpoints or not log_paths)
+    names = "".join(board.array_id for board in fuser.site.boards)
+    printer = make_position_printer(output_format or "table", names) if output_format or not publishes else None
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))
+        source: LiveSite | LoggedSite
+        if log_paths:
+            source = LoggedSite(fuser, stack.enter_context(Logs(fuser.site, log_paths)))
+        else:
+            source = stack.enter_context(LiveSite(fuser, site_path.parent, key))
+        broadcast = None
+        if publishes:
+            publisher = stack.enter_context(Publisher(endpoints or [FUSE_ENDPOINT], keys))
+            broadcast = Broadcast(publisher, fuser, source.boards, live=not log_paths)
+            stack.callback(broadcast.tell, "stopping")
+            log.info(
+                "publishing the positions of %d boards on %s", len(fuser.site.boards), ", ".join(publisher.endpoints)
+            )
+        for positions in _paced(source) if log_paths and publishes else source:
+            if broadcast:
+                broadcast.send(positions)
+            if printer and positions:
+                printer.show(positions)
+
+
+def _paced(steps: "Iterable[Positions | None]") -> "Iterator[Positions | None]":
+    from rtloc.fusion.feed import STEPS_PER_S
+
+    start_s = time.monotonic()
+    for number, positions in enumerate(steps, 1):
+        time.sleep(max(start_s + number / STEPS_PER_S - time.monotonic(), 0))
+        yield positions

@@ -1,0 +1,101 @@
+"""`rtloc orient`: fit how the boards of a site are turned."""
+
+import logging
+import math
+import os
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from rtloc.cli.outfile import replacing
+from rtloc.cli.output import one_line
+from rtloc.errors import InputError
+
+if TYPE_CHECKING:
+    from rtloc.fusion.bundle_adjustment import Fit
+    from rtloc.fusion.site import Board, Site
+
+log = logging.getLogger("rtloc")
+
+_UNSURE_DEG, _POOR_DEG = 2.0, 3.0  # of an orientation, and of the misfit that is left
+
+
+@click.command()
+@click.argument("site_path", metavar="SITE.toml", type=Path)
+@click.argument("log_paths", metavar="LOG.jsonl...", nargs=-1, required=True, type=Path)
+@click.option("--out", type=Path, required=True, metavar="FILE", help="The new site file.")
+def command(site_path: Path, log_paths: tuple[Path, ...], out: Path) -> None:
+    """Fit the boards' yaw, pitch and roll to a walk.
+
+    The logs are of one person who walks all over the room and talks, for a minute or two. The boards' positions in
+    SITE.toml are taken as right.
+    """
+    from msgspec.structs import replace
+
+    from rtloc.fusion.bundle_adjustment import fit_orientations, sightings_in
+    from rtloc.fusion.logs import Logs
+    from rtloc.fusion.site import read_site, site_text
+
+    if os.path.lexists(out):
+        raise InputError(f"{out} exists already, and a site file is never overwritten: choose another name")
+    if not out.parent.is_dir():
+        raise InputError(f"cannot write {out}: there is no folder {out.parent}")
+    site = read_site(site_path)
+    with Logs(site, log_paths) as logs:
+        fit = fit_orientations(site, sightings_in(logs))
+    boards = [_turned(board, fit, n) if fit.moments[n] else board for n, board in enumerate(site.boards)]
+    fitted = replace(site, boards=tuple(_with_key_from(board, site_path.parent, out.parent) for board in boards))
+    with replacing(out) as draft:
+        draft.write_text(site_text(fitted), encoding="utf-8")
+    _report(site, fitted, fit)
+    log.info("wrote %s", out)
+
+
+def _turned(board: "Board", fit: "Fit", number: int) -> "Board":
+    from msgspec.structs import replace
+    from scipy.spatial.transform import Rotation
+
+    with warnings.catch_warnings(action="ignore"):  # at a pitch of 90 yaw and roll are one, and any split will do
+        yaw, pitch, roll = (
+            Rotation.from_matrix(fit.rotations[number]).as_euler("ZYX", degrees=True).round(2) + 0.0
+        ).tolist()
+    return replace(board, yaw_deg=yaw, pitch_deg=pitch, roll_deg=roll)
+
+
+def _with_key_from(board: "Board", old_folder: Path, new_folder: Path) -> "Board":
+    """A key's path counts from the site file's folder."""
+    from msgspec.structs import replace
+
+    if not board.key or Path(board.key).expanduser().is_absolute() or old_folder.samefile(new_folder):
+        return board
+    return replace(board, key=str((old_folder / board.key).resolve()))
+
+
+def _report(site: "Site", fitted: "Site", fit: "Fit") -> None:
+    from scipy.spatial.transform import Rotation
+
+    names = [one_line(board.array_id) for board in site.boards]
+    width = max(5, *map(len, names))
+    click.echo(f"{'':{width}}  {'fitted, in degrees':^23}  {'turned':>6}  {'sure':>5}  {'misfit':^13}  heard")
+    click.echo(f"{'board':{width}}  {'yaw':>7} {'pitch':>7} {'roll':>7}  {'by':>6}  {'to':>5}  before  after  for s")
+    for n, (name, old, new) in enumerate(zip(names, site.boards, fitted.boards, strict=True)):
+        if fit.moments[n]:
+            turned_deg = math.degrees(Rotation.from_matrix(new.rotation @ old.rotation.T).magnitude())
+            angles = f"{new.yaw_deg:z7.1f} {new.pitch_deg:z7.1f} {new.roll_deg:z7.1f}"
+            misfit = f"{fit.before_deg[n]:6.1f} {fit.after_deg[n]:6.1f}"
+            click.echo(
+                f"{name:{width}}  {angles}  {turned_deg:6.1f}  {fit.error_deg[n]:5.1f}  {misfit}  {fit.moments[n] / 10:5.0f}"
+            )
+    click.echo(f"The talker's mouth was at z = {fit.height_m:.2f} m.")
+    doubts = {
+        "heard too little of the walk, so left as in the site file": fit.moments == 0,
+        "the walk leaves the angles unsure; walk more widely, near and far, or add a board": fit.error_deg
+        > _UNSURE_DEG,
+        "the rays still miss; check position_m and the board's own geometry, and that one person talked": fit.after_deg
+        > _POOR_DEG,
+    }
+    for doubt, boards in doubts.items():
+        if boards.any():
+            log.warning("%s: %s", ", ".join(name for name, has in zip(names, boards, strict=True) if has), doubt)

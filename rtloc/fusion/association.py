@@ -1,0 +1,146 @@
+"""Which rays belong to one source. It is decided anew at every step, so a wrong pairing does not last.
+
+Every score is a log-likelihood ratio against the rays being unrelated. Each two rays that meet are a hypothesis, which
+other boards' rays may join. The hypotheses then compete for their rays.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtloc.fusion.coactivity import coactivity
+from rtloc.fusion.competition import Joins, compete
+from rtloc.fusion.rays import Bundle
+from rtloc.fusion.site import Site
+from rtloc.fusion.triangulation import NEAREST_M, closest_approach, dot, log_density, log_falloff, triangulate
+
+LONE_RAYS = 0.4  # for each steradian: echoes, and sources that only one board hears
+SHARED_BLUR = math.radians(2.5)  # how far a source may be from a ray that is chiefly another's
+_SOURCES = 2.0  # in a cube whose side is the reach
+_DETECTION = 0.7  # the chance that a board has a track of a source nearby
+_SHARED = math.log(0.1)  # the odds that a board has merged a source into another's track, against having one for it
+_LEAST_REACH_M = 4.0
+_SILENT, _FRESH_S = 0.1, 0.2  # the worth of a silent track, which a walker may have left behind; and how soon
+_HOPELESS = -3.0
+
+
+@dataclass(frozen=True, slots=True)
+class Fixes:
+    """The sources that one step's rays may show."""
+
+    position_m: np.ndarray
+    covariance: np.ndarray
+    chance: np.ndarray
+    rays: list[dict[int, bool]]  # with whether each is its own
+
+
+@dataclass(frozen=True, slots=True)
+class _Pairs:
+    rays: np.ndarray  # (2, pairs)
+    scores: np.ndarray  # (2, pairs): with both rays its own, and with one of them shared
+    position_m: np.ndarray
+    covariance: np.ndarray
+
+
+class Associator:
+    def __init__(self, site: Site) -> None:
+        self._origins, self._board_pairs, self._around = site.positions_m, site.neighbours(), site.nearest()
+        # How far a board hears. Whoever sets boards further apart than across a room expects louder sounds.
+        self.reach_m = max(_LEAST_REACH_M, float(np.median(np.sort(site.distances_m)[:, 1])))
+
+    def associate(self, rays: Bundle, reporting: np.ndarray) -> Fixes:
+        """`reporting` says of each board whether it could have heard anything."""
+        # A tentative track has next to no confidence by itself, but more than half of them are sources.
+        trust = np.maximum(rays.confidence, 0.5) * (_SILENT + (1 - _SILENT) * np.exp(-rays.silent_s / _FRESH_S))
+        pairs = self._pair(rays, trust)
+        boards = self._around[rays.board[pairs.rays[0]]]
+        others = reporting[boards] & (boards != rays.board[pairs.rays[:, :, None]]).all(0)
+        way = pairs.position_m[:, None] - self._origins[boards]
+        detection = self._detection(np.sqrt(dot(way, way))) * others
+        choices = np.where(others[..., None], rays.by_board(len(self._origins))[boards], -1)
+        joins = _join(rays, trust, pairs, choices, way, detection)
+        scores = pairs.scores + np.log1p(-detection).sum(1)
+        kept = _distinct(rays, pairs.rays, np.logaddexp(*scores), joins)
+        joins = joins.of(kept, len(way))
+        chance, owned = compete(pairs.rays[:, kept], scores[0, kept], scores[1, kept], joins)
+        return _fix(rays, pairs.rays[:, kept], joins, chance, owned > 0.5, pairs.position_m[kept])
+
+    def _detection(self, range_m: np.ndarray) -> np.ndarray:
+        return _DETECTION / (1 + np.square(np.square(range_m / self.reach_m)))
+
+    def _pair(self, rays: Bundle, trust: np.ndarray) -> _Pairs:
+        """Over all positions, two rays' likelihood integrates to N(gap) r1^2 r2^2 / sin(their angle)."""
+        both = rays.pairs(self._board_pairs)
+        ranges, gap_m, sine = closest_approach(rays, *both)
+        ahead = ranges.min(0) > NEAREST_M
+        both, ranges, gap_m, sine = (part[..., ahead] for part in (both, ranges, gap_m, sine))
+        variance, sine = np.square(rays.sigma[both] * ranges).sum(0), np.hypot(sine, rays.sigma[both].sum(0))
+        odds = (ranges**2 * self._detection(ranges) * trust[both] / LONE_RAYS).prod(0) * _SOURCES / self.reach_m**3
+        score = log_falloff(gap_m**2 / variance, 1) + np.log(odds / (np.sqrt(2 * np.pi * variance) * sine))
+        both, ranges, score = (part[..., score > 2 * _HOPELESS] for part in (both, ranges, score))
+        scores = score + coactivity(rays, *both) + [[0], [_SHARED]]
+        both, ranges, scores = (part[:, scores.max(0) > _HOPELESS] for part in (both, ranges, scores))
+        middle_m = (rays.origin[both] + rays.direction[both] * ranges[..., None]).mean(0)
+        ray, point = both.ravel(), np.tile(np.arange(len(middle_m)), 2)
+        return _Pairs(both, scores, *triangulate(rays, ray, point, middle_m, rays.sigma[ray] ** 2))
+
+
+def _join(
+    rays: Bundle, trust: np.ndarray, pairs: _Pairs, choices: np.ndarray, way: np.ndarray, detection: np.ndarray
+) -> Joins:
+    """The best of each other board's rays. `choices` is (pairs, boards, rays), and `way` leads from board to pair."""
+    pair, board, _ = filled = np.nonzero(choices >= 0)
+    ray, way = choices[filled], way[pair, board]
+    squared = dot(way, way)
+    off = squared - np.maximum(dot(rays.direction[ray], way), 0) ** 2
+    near = off < 16 * (rays.sigma[ray] ** 2 * squared + np.einsum("pii->p", pairs.covariance)[pair])
+    pair, board, ray = pair[near], board[near], ray[near]
+    gain = np.log(detection[pair, board] / (1 - detection[pair, board]) * trust[ray] / LONE_RAYS)
+    gain += log_density(rays, ray, pairs.position_m[pair], pairs.covariance[pair])
+    pair, board, ray, gain = (part[gain > _HOPELESS] for part in (pair, board, ray, gain))
+    # Many pairs ask about the same two rays.
+    asked, answer = np.unique(ray * len(trust) + pairs.rays[:, pair], return_inverse=True)
+    gains = gain + coactivity(rays, *np.divmod(asked, len(trust)))[:, answer.reshape(2, -1)].mean(1) + [[0], [_SHARED]]
+    slot, total = pair * choices.shape[1] + board, np.logaddexp(*gains)
+    order = np.lexsort((-total, slot))
+    best = order[(np.diff(slot[order], prepend=-1) > 0) & (total[order] > _HOPELESS)]
+    return Joins(pair[best], ray[best], gains[0, best], gains[1, best])
+
+
+def _distinct(rays: Bundle, pairs: np.ndarray, score: np.ndarray, joins: Joins) -> np.ndarray:
+    """The best pair for each source. Two are of one source if they share two rays, and hardly a board tells them apart."""
+    board_of, holds = rays.board.tolist(), joins.own > 0
+    members = [{board_of[ray]: ray for ray in pair} for pair in pairs.T.tolist()]
+    for pair, ray in zip(joins.pair[holds].tolist(), joins.ray[holds].tolist(), strict=True):
+        members[pair][board_of[ray]] = ray
+    bonus = np.bincount(joins.pair, np.logaddexp(0, np.logaddexp(joins.own, joins.shared)), len(score))
+    kept: list[int] = []
+    holders: list[list[int]] = [[] for _ in board_of]
+    for pair in np.argsort(-2 * score - bonus, kind="stable").tolist():  # a source's surest two rays are to carry it
+        own = members[pair]
+        for other in (members[rival] for ray in own.values() for rival in holders[ray]):
+            same = len(own.items() & other.items())
+            if same > 1 and 3 * same > 2 * len(own.keys() & other.keys()):
+                break
+        else:
+            kept.append(pair)
+            for ray in own.values():
+                holders[ray].append(pair)
+    return np.array(kept, int)
+
+
+def _fix(
+    rays: Bundle, pairs: np.ndarray, joins: Joins, chance: np.ndarray, own: np.ndarray, near_m: np.ndarray
+) -> Fixes:
+    """Another source's ray says little of where this one is, and is used only for want of a second."""
+    ray, point = np.concatenate([pairs.ravel(), joins.ray]), np.r_[np.tile(np.arange(len(chance)), 2), joins.pair]
+    owns = np.bincount(point, own, len(chance))
+    possible = (chance > 0.15) & (owns > 0)
+    used = possible[point] & (own | ((owns < 2)[point] & (np.arange(len(ray)) < pairs.size)))
+    ray, point, own = ray[used], (np.cumsum(possible) - 1)[point[used]], own[used]
+    members: list[dict[int, bool]] = [{} for _ in chance[possible]]
+    for one, number, is_own in zip(ray.tolist(), point.tolist(), own.tolist(), strict=True):
+        members[number][one] = is_own
+    variance = rays.sigma[ray] ** 2 + ~own * SHARED_BLUR**2
+    return Fixes(*triangulate(rays, ray, point, near_m[possible], variance), chance[possible], members)

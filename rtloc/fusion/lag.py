@@ -1,0 +1,47 @@
+"""How far one board's times are from others', by when they hear the same sounds."""
+
+import numpy as np
+
+_RATE_HZ = 40
+_SYLLABLE = 8  # samples; what changes more slowly than this is taken out, or any two busy minutes would match
+_SHORTEST_S = 3.0
+TOLERANCE_S = 0.05  # half a step: a lesser offset does no harm
+
+Envelope = tuple[np.ndarray, np.ndarray]  # ascending times, and the loudness at each
+
+
+def find_lag(own: Envelope, others: list[Envelope], least_s: float = -np.inf, most_s: float = np.inf) -> float | None:
+    """By how much its times are ahead of the others', within the limits; None if the sounds do not tell.
+
+    Where several lags fit about as well, as with a looped recording, it is the one nearest to none.
+    """
+    others = [other for other in others if len(other[0])]
+    if not others or not len(own[0]):
+        return None
+    own_start_s, start_s = own[0][0], min(times[0] for times, _ in others)
+    end_s = max(times[-1] for times, _ in others)
+    first, second = _changes(own, own_start_s, own[0][-1]), sum(_changes(other, start_s, end_s) for other in others)
+    assert isinstance(second, np.ndarray)
+    lags_s = own_start_s - start_s + np.arange(1 - len(second), len(first)) / _RATE_HZ
+    ones = np.ones_like(first), np.ones_like(second)
+    overlap, spread = _correlate(*ones), np.sqrt(np.maximum(_correlate(first**2, second**2), 1e-6))
+    # Each sum of products against its own standard deviation by chance. Four samples are about one result.
+    z = np.where(overlap >= _SHORTEST_S * _RATE_HZ, _correlate(first, second) / spread / 2, 0)
+    z[(lags_s < least_s) | (lags_s > most_s)] = 0
+    if z.max() < 1 + np.sqrt(2 * np.log(1 + np.count_nonzero(z) / 4)):  # the most of so many by chance, and a margin
+        return None
+    peaks = np.flatnonzero((z >= 0.8 * z.max()) & (z >= np.roll(z, 1)) & (z >= np.roll(z, -1)))
+    return float(lags_s[peaks[abs(lags_s[peaks]).argmin()]])
+
+
+def _changes(envelope: Envelope, start_s: float, end_s: float) -> np.ndarray:
+    times_s, loudness = envelope
+    level = np.interp(np.arange(start_s, end_s + 1e-9, 1 / _RATE_HZ), times_s, loudness)
+    around = np.pad(level, _SYLLABLE, "edge")
+    return level - np.convolve(around, np.full(2 * _SYLLABLE + 1, 1 / (2 * _SYLLABLE + 1)), "valid")
+
+
+def _correlate(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    length = len(first) + len(second) - 1
+    size = 1 << length.bit_length()
+    return np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(second[::-1], size), size)[:length]

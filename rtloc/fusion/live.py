@@ -1,0 +1,138 @@
+"""Positions from running daemons."""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+from rtloc.errors import InputError
+from rtloc.fusion.clocks import BoardClock
+from rtloc.fusion.condition import MISALIGNED, BoardState, Warnings, board_status
+from rtloc.fusion.feed import STALE_S, STEPS_PER_S, loudness_of
+from rtloc.fusion.fuser import Fuser
+from rtloc.messages import BoardStatus, Message, Positions, Result
+from rtloc.stream.link import SILENCE_S, Daemon
+from rtloc.stream.receiver import Receiver
+
+_WAIT_S = 0.5  # for a board's result; one that is later holds up the others no more
+_TURN_S = 0.01  # so that many boards' messages are read at one go
+_COMPARE_S = 2.0
+
+
+@dataclass
+class _Board:
+    daemon: Daemon
+    clock: BoardClock = field(default_factory=BoardClock)
+    last: Result | None = None
+    arrived_s: float = -math.inf  # when that did
+    late_s: float = 0.0  # how long after its capture
+    period_s: float = 0.0
+
+    def is_awaited(self, step_s: float, now_s: float) -> bool:
+        """Whether it is prompt, and has a result still to send from before `step_s`."""
+        if not self.last or self.late_s > _WAIT_S:
+            return False
+        due_s = self.last.time_unix_s - self.clock.offset_s + self.period_s
+        return now_s - _WAIT_S < due_s < step_s + 0.003  # the times of a board's results jitter a little
+
+
+class LiveSite:
+    """Subscribes to each board. `key` is for those that name none, and `folder` is where the others' files lie."""
+
+    def __init__(self, fuser: Fuser, folder: Path, key: str | None) -> None:
+        self._fuser, self._site = fuser, fuser.site
+        if unreachable := [board.array_id for board in self._site.boards if not board.endpoint]:
+            raise InputError(
+                f"the site file has no endpoint for {', '.join(unreachable)}: add it, or name the boards' logs"
+            )
+        self._receiver = Receiver(
+            [board.endpoint or "" for board in self._site.boards],
+            ["doa"],
+            keys=[folder / Path(board.key).expanduser() if board.key else key for board in self._site.boards],
+        )
+        self._boards = [_Board(daemon) for daemon in self._receiver.daemons]
+        for board, daemon in zip(self._site.boards, self._receiver.daemons, strict=True):
+            daemon.name = board.array_id
+        self._number = {daemon.endpoint: number for number, daemon in enumerate(self._receiver.daemons)}
+        self._warnings, self._started_s = Warnings(), time.monotonic()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._receiver.close()
+
+    def __iter__(self) -> Iterator[Positions | None]:
+        """A step's positions as soon as the boards' results for it are in; None for a step in which no board reports."""
+        step, compared_s = math.floor(time.time() * STEPS_PER_S), time.monotonic()
+        while True:
+            step += 1
+            if not -1 < time.time() - step / STEPS_PER_S < 2 * STALE_S:  # it was suspended, or the clock was set
+                step = math.floor(time.time() * STEPS_PER_S)
+            self._wait_for(step / STEPS_PER_S)
+            if time.monotonic() - compared_s > _COMPARE_S:
+                compared_s = time.monotonic()
+                self._compare_clocks()
+            yield self._fuser.step(step)
+
+    def boards(self) -> list[BoardStatus]:
+        """Each one's condition now. What has changed is logged."""
+        misaligned, boards = self._fuser.misalignment.boards(), []
+        for number, board in enumerate(self._boards):
+            name, (state, problem), offset_s = board.daemon.name, self._state_of(board), board.clock.offset_s
+            if not board.daemon.problem and time.monotonic() - self._started_s > SILENCE_S:  # or its link has said it
+                text = {"ok": "", "late": f"its results come over {_WAIT_S:g} s late", "missing": problem}[state]
+                self._warnings.say(name, "state", text, "its results are on time again")
+            self._warnings.say_offset(name, offset_s)
+            self._warnings.say(
+                name, "rays", MISALIGNED if number in misaligned else "", "its rays meet the others' again"
+            )
+            boards.append(board_status(self._site, number, state, problem, offset_s, number in misaligned))
+        return boards
+
+    @staticmethod
+    def _state_of(board: _Board) -> tuple[BoardState, str]:
+        daemon, status = board.daemon, board.daemon.status
+        if daemon.problem or not daemon.alive:
+            return "missing", daemon.problem or "connecting"
+        if time.monotonic() - board.arrived_s > STALE_S + _WAIT_S:
+            return (
+                "missing",
+                f"the daemon is {status.state}" if status and status.state != "running" else "no results come",
+            )
+        if board.late_s > _WAIT_S:
+            return "late", f"its results come {board.late_s:.1f} s late"
+        return "ok", status.reason if status else ""
+
+    def _wait_for(self, step_s: float) -> None:
+        while True:
+            for _ in range(100 * len(self._boards)):  # a daemon that floods must not stop the steps
+                if not (message := self._receiver.receive(0)):
+                    break
+                self._take(self._number[self._receiver.sender.endpoint], message)
+            now_s = time.time()
+            if abs(now_s - step_s) > 1 or (
+                now_s >= step_s and not any(b.is_awaited(step_s, now_s) for b in self._boards)
+            ):
+                return
+            time.sleep(_TURN_S)
+
+    def _take(self, number: int, message: Message) -> None:
+        board, now_s = self._boards[number], time.time()
+        other = f'the daemon at its endpoint has the array_id "{message.array_id}"; see `rtloc run --array-id`'
+        self._warnings.say(board.daemon.name, "name", other if message.array_id != board.daemon.name else "")
+        board.clock.arrived(message.time_unix_s, now_s)
+        if isinstance(message, Result):
+            time_s, before = message.time_unix_s - board.clock.offset_s, board.last
+            board.period_s = min(max(message.stream_time_s - before.stream_time_s, 0), STALE_S) if before else 0
+            board.last, board.arrived_s, board.late_s = message, time.monotonic(), now_s - time_s
+            board.clock.heard(message.time_unix_s, loudness_of(message, before))
+            self._fuser.history.add(number, time_s, message)
+
+    def _compare_clocks(self) -> None:
+        for board, near in zip(self._boards, self._site.nearest()[:, 1:4].tolist(), strict=True):
+            if board.clock.is_doubtful:
+                clocks = [self._boards[other].clock for other in near]
+                board.clock.compare([clock.envelope() for clock in clocks if not clock.is_doubtful])

@@ -1,0 +1,87 @@
+"""The site file: where each board stands, and how it is turned."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import numpy as np
+import tomli_w
+from msgspec import Meta
+
+from rtloc.arrays.mounts import to_world
+from rtloc.errors import InputError
+from rtloc.settings import Text, Turn
+from rtloc.text import read_text
+from rtloc.toml import convert, parse_toml
+
+VERSION = 1
+_CLOSEST_M = 0.1
+_NEIGHBOURS = 6  # a board is paired with so many of the nearest, which keeps the cost in step with the site's size
+
+Coordinate = Annotated[float, Meta(ge=-1e7, le=1e7)]  # a map's grid will do
+
+
+class Board(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+    array_id: Text
+    position_m: tuple[Coordinate, Coordinate, Coordinate]
+    yaw_deg: Turn = 0.0
+    pitch_deg: Turn = 0.0
+    roll_deg: Turn = 0.0
+    endpoint: Text | None = None
+    key: Text | None = None  # a client's key file for this daemon, from the site file's folder
+
+    @property
+    def rotation(self) -> np.ndarray:
+        """The matrix that turns its published directions into the site's frame."""
+        return to_world("flat", self.yaw_deg, self.pitch_deg, self.roll_deg)
+
+
+class Site(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+    version: int = VERSION
+    name: Text = "site"  # the array_id of what `rtloc fuse` publishes
+    boards: tuple[Board, ...]
+
+    @property
+    def positions_m(self) -> np.ndarray:
+        return np.array([board.position_m for board in self.boards])
+
+    @property
+    def distances_m(self) -> np.ndarray:
+        """Between each two boards."""
+        return np.linalg.norm(self.positions_m[:, None] - self.positions_m, axis=2)
+
+    def nearest(self) -> np.ndarray:
+        """For each board a row of the boards that may hear what it hears: itself first, and the nearest next."""
+        return self.distances_m.argsort(1, kind="stable")[:, : 2 * _NEIGHBOURS]
+
+    def neighbours(self) -> np.ndarray:
+        """(pairs, 2): the boards whose rays are paired."""
+        rank = self.distances_m.argsort(1, kind="stable").argsort(1)
+        return np.argwhere(np.triu(np.minimum(rank, rank.T) <= _NEIGHBOURS, 1))
+
+
+def read_site(path: Path) -> Site:
+    site = convert(parse_toml(read_text(path), str(path), VERSION), Site, str(path))
+    if len(site.boards) < 2:
+        raise InputError(f"{path}: a position takes at least two [[boards]], and this has {len(site.boards)}")
+    for field in ("array_id", "endpoint"):
+        ((value, count),) = Counter(
+            getattr(board, field) or number for number, board in enumerate(site.boards)
+        ).most_common(1)
+        if count > 1:
+            raise InputError(f'{path}: {count} boards have the {field} "{value}"; each needs its own')
+    if site.distances_m.max() < _CLOSEST_M:
+        raise InputError(f"{path}: the boards are all in one place; give each one's position_m, in metres")
+    return site
+
+
+def site_text(site: Site) -> str:
+    """One [[boards]] table for each board, and a position on one line."""
+    tables = msgspec.to_builtins(site)
+    text = tomli_w.dumps({"version": VERSION, "name": site.name})
+    for board in tables["boards"]:
+        text += "\n[[boards]]\n"
+        for key, value in board.items():
+            text += f"{key} = {list(value)}\n" if key == "position_m" else tomli_w.dumps({key: value})
+    return text
