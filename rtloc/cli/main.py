@@ -32,6 +32,7 @@ COMMANDS = [
     "keys",
     "schema",
     "odas-bridge",
+    "ros",
 ]
 
 
