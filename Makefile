@@ -1,7 +1,8 @@
-# Each target makes the environment that it needs, in .venv.
+# Each target makes the environment that it needs, in .venv. The tests' ROS 2 has its own.
 
 VENV ?= .venv
 BIN := $(VENV)/bin
+ROS_VENV := .venv-ros
 RECENT := import sys; sys.exit(sys.version_info < (3, 11))
 PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11; do \
 	$$python -c '$(RECENT)' 2>/dev/null && echo $$python && break; done)
@@ -9,7 +10,7 @@ COMPILE := from rtloc import Localizer, settings; from rtloc.separation.separato
 	Separator(Localizer(), settings.AudioSettings())
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: help demo setup test test-packages compiled lint check-install check-system check-arm clean
+.PHONY: help demo setup test test-packages test-ros compiled lint check-install check-system check-arm clean
 
 help:
 	@echo "make demo           see it work, with no hardware"
@@ -19,7 +20,7 @@ help:
 	@echo "make check-install  run the demo from a built wheel and from a git URL"
 	@echo "make check-system   try the service in an emulated machine; needs root and QEMU"
 	@echo "make check-arm      compare emulated aarch64 with this machine; needs QEMU"
-	@echo "make clean          remove $(VENV)"
+	@echo "make clean          remove $(VENV) and $(ROS_VENV)"
 
 demo: $(VENV)/.user
 	@$(BIN)/rtloc demo
@@ -28,11 +29,13 @@ setup: $(VENV)/.user
 	@sh tools/system_packages.sh live
 	@echo "Ready: '. $(BIN)/activate', then 'rtloc doctor' or 'rtloc run'."
 
-test: test-packages compiled
+test: test-packages test-ros compiled
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(PYTEST)
 
 test-packages:
 	@sh tools/system_packages.sh test
+
+test-ros: $(ROS_VENV)/.installed
 
 # The bytecode and the kernels once, and not in each of the processes that the tests start.
 compiled: $(VENV)/.developer
@@ -54,7 +57,7 @@ check-arm: $(VENV)/.developer
 	$(BIN)/python -m tools.check_arm
 
 clean:
-	rm -rf $(VENV)
+	rm -rf $(VENV) $(ROS_VENV)
 
 # pip comes last in a new environment, so one that failed halfway is made again.
 $(BIN)/pip:
@@ -72,3 +75,10 @@ $(VENV)/.developer: pyproject.toml | $(BIN)/pip
 	@echo "Installing rtloc and its test tools in $(VENV); this takes a few minutes, once." >&2
 	@$(INSTALL) '.[dev]'
 	@touch $@ $(VENV)/.user
+
+# These wheels exist for few systems. Elsewhere the tests that need them skip.
+$(ROS_VENV)/.installed: tests/ros/requirements.txt | $(BIN)/pip
+	@echo "Installing a ROS 2 for the tests in $(ROS_VENV), once." >&2
+	@$(BIN)/python -m venv --clear --without-pip $(ROS_VENV)
+	@$(BIN)/python -m pip --python $(ROS_VENV)/bin/python install --quiet --disable-pip-version-check \
+		--no-deps --only-binary :all: --requirement $< && touch $@ || echo "No ROS 2 for the tests: they will skip." >&2
