@@ -52,7 +52,7 @@ def command(endpoint: str, keys: tuple[str, ...], ros_arguments: list[str]) -> N
     with _noting_signals() as stopped:
         require_ros()
         from rtloc.ros.node import ros_node
-        from rtloc.ros.relay import relay
+        from rtloc.ros.topics import relay
 
         # The node comes first, since a daemon that waits for a subscriber starts with the receiver.
         with ros_node(ros_arguments) as node, Receiver([endpoint], ["doa", "position"], keys=keys) as receiver:
