@@ -34,6 +34,7 @@ COMMANDS = [
     "keys",
     "schema",
     "odas-bridge",
+    "ros",
 ]
 
 
