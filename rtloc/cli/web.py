@@ -33,6 +33,7 @@ def command(
     """Show a daemon's sources live in a browser.
 
     It subscribes to the daemon at ENDPOINT (tcp://127.0.0.1:5516 unless given) and prints the page's address.
+    Pointed at `rtloc fuse`, it shows a floor plan.
     """
     import webbrowser
 
@@ -49,8 +50,8 @@ def command(
 
     check_picture_flags(picture, fov_deg)
     still = Picture.read(picture, fov_deg) if picture and fov_deg else None
-    subscribe = partial(Receiver, [endpoint], ["doa", "map", "spectrum"], newest=True, keys=keys)
-    subscribe().close()  # a bad endpoint or key is refused now, and not when the first viewer comes
+    subscribe = partial(Receiver, [endpoint], newest=True, keys=keys)
+    subscribe([]).close()  # a bad endpoint or key is refused now, and not when the first viewer comes
     # A name on a loopback server is for a proxy, which serves other machines too.
     may_play = insecure_audio or all(map(is_loopback, [host, *names]))
     listen = partial(Receiver, [endpoint], ["audio"], keys=keys) if may_play else None

@@ -10,21 +10,22 @@ from rtloc.errors import RtlocError
 from rtloc.messages import Audio
 from rtloc.stream.receiver import Receiver
 from rtloc.stream.wire import payload_of
+from rtloc.web.feed import Feed
 
 _TURN_S = 0.03  # faster than anyone can follow; a daemon that sends more is thinned out
 _PULSE_S = 1.0
 _WAIT_S = 0.5  # for a first syllable; the page plays that much later once its source has paused
 
 
-async def relay(receiver: Receiver, browser: web.WebSocketResponse, offers: Mapping[str, object]) -> None:
+async def relay(feed: Feed, browser: web.WebSocketResponse, offers: Mapping[str, object]) -> None:
     """Send payloads until the browser goes, and a `link` that says how the daemon is: at each change, and each
     second, so that the page can tell when this server has gone silent. It also carries what this server `offers`."""
-    (daemon,) = receiver.daemons
     told, told_at = None, 0.0
     with suppress(ConnectionError):
         while not browser.closed:
-            while message := receiver.receive(0):
+            while message := feed.receive():
                 await browser.send_str(payload_of(message).decode())
+            daemon = feed.daemon
             link: dict[str, object] = {
                 "type": "link",
                 "endpoint": daemon.endpoint,

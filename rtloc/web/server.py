@@ -7,8 +7,10 @@ import os
 import re
 import socket
 from collections.abc import Awaitable, Callable, Collection
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from aiohttp import WSCloseCode, web
 from aiohttp.http import HttpProcessingError
@@ -16,6 +18,7 @@ from aiohttp.http import HttpProcessingError
 from rtloc.errors import InputError, RtlocError
 from rtloc.stream.endpoints import is_loopback
 from rtloc.stream.receiver import Receiver
+from rtloc.web.feed import Feed, Subscribe
 from rtloc.web.guard import guard
 from rtloc.web.picture import Picture
 from rtloc.web.relay import relay, relay_audio
@@ -27,9 +30,11 @@ _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _MOST_VIEWERS = 16
 
+_Subscription = TypeVar("_Subscription")
+
 
 def make_app(
-    subscribe: Callable[[], Receiver],
+    subscribe: Subscribe,
     own_names: Collection[str],
     subscribe_audio: Callable[[], Receiver] | None = None,
     picture: Picture | None = None,
@@ -48,7 +53,7 @@ def make_app(
 
     async def stream(request: web.Request) -> web.WebSocketResponse:
         offers = {"may_play": subscribe_audio is not None, "picture_fov_deg": picture and picture.fov_deg}
-        return await _attend(request, viewers, subscribe, partial(relay, offers=offers))
+        return await _attend(request, viewers, partial(Feed, subscribe), partial(relay, offers=offers))
 
     async def still(request: web.Request) -> web.Response:
         if not picture:
@@ -71,20 +76,19 @@ def make_app(
 async def _attend(
     request: web.Request,
     seats: asyncio.Semaphore,
-    subscribe: Callable[[], Receiver],
-    pass_on: Callable[[Receiver, web.WebSocketResponse], Awaitable[None]],
+    subscribe: Callable[[], AbstractContextManager[_Subscription]],
+    pass_on: Callable[[_Subscription, web.WebSocketResponse], Awaitable[None]],
 ) -> web.WebSocketResponse:
     browser = web.WebSocketResponse(heartbeat=20, compress=False, max_msg_size=1024)
     await browser.prepare(request)
     if seats.locked():
         return await _turn_away(browser, f"{_MOST_VIEWERS} viewers are connected already")
     try:
-        receiver = subscribe()
+        async with seats:
+            with subscribe() as subscription:
+                await pass_on(subscription, browser)
     except InputError:  # all else was checked at the start
         return await _turn_away(browser, "it can no longer read its --key file")
-    async with seats:
-        with receiver:
-            await pass_on(receiver, browser)
     return browser
 
 
