@@ -11,6 +11,11 @@ export function conditionOf({ lost, link, status }) {
     if (link?.problem) return { state: "no daemon", tone: "bad", headline: `No daemon at ${link.endpoint}`, detail: sentence(link.problem) };
     return { state: "connecting", tone: "warn", headline: "Connecting…" };
   }
+  if (status?.boards?.length) {
+    // A site that is short of boards may still place talkers, so nothing covers its plan.
+    if (status.state === "waiting_for_device") return { state: "too few boards", tone: "warn", warning: status.reason };
+    if (status.state === "running") return { state: "running", tone: "good" };
+  }
   switch (status?.state) {
     case "waiting_for_device":
       return { state: "no board", tone: "warn", headline: "The daemon is waiting for the board", detail: status.reason };

@@ -45,6 +45,12 @@ export class Controls {
     };
   }
 
+  // The map is being hidden, and a camera must not stay on unseen.
+  putAway() {
+    this.#guide.stop();
+    this.#camera.close();
+  }
+
   hear(sources) {
     this.#guide.hear(sources, this.#axes);
   }

@@ -12,12 +12,16 @@ import { drawSpectrum } from "./spectrum.js";
 import { drawTimeline } from "./timeline.js";
 import { Tracks } from "./tracks.js";
 
+const LOADING = { state: "loading", tone: "warn", headline: "Loading the floor plan…", detail: "If this stays, reload the page." };
+
 const known = { lost: null, link: null, status: null, maps: null, spectrum: null, mount: "upright", arrayId: "", method: "", tracks: new Tracks() };
 const seconds = () => performance.now() / 1000;
 const listener = new Listener(() => update());
 const controls = new Controls(() => update());
 let drawPending = false;
 let statusChanged = true;
+let isSite = false; // the newest status was from rtloc fuse
+let site = null; // its page, once that has loaded
 
 function take(message) {
   known.lost = null;
@@ -33,10 +37,26 @@ function take(message) {
   } else if (message.type === "status") {
     setStatus(message);
     known.mount = message.mount;
+    choosePage(message.boards?.length > 0);
   } else if (message.type === "link") {
     known.link = message;
     if (!message.alive) setStatus(null);
   }
+  site?.take(message, seconds());
+  update();
+}
+
+// A site's scripts and styles are fetched only when there is a site to show.
+async function choosePage(wantsSite) {
+  if (wantsSite === isSite) return;
+  isSite = wantsSite;
+  site?.close();
+  Object.assign(known, { maps: null, spectrum: null, tracks: new Tracks() });
+  site = null;
+  if (!isSite) return;
+  controls.putAway();
+  const { Site } = await import("./site.js");
+  if (isSite) site ??= new Site(known.status, update);
   update();
 }
 
@@ -61,6 +81,7 @@ function update() {
   if (conditionOf(known).headline) {
     known.tracks.interrupt(); // old sources must never pass for live ones
     known.maps = known.spectrum = null;
+    site?.interrupt();
   }
   if (!drawPending) requestAnimationFrame(draw);
   drawPending = true;
@@ -74,12 +95,13 @@ function draw() {
   document.title = known.arrayId ? `${known.arrayId} · rtloc` : "rtloc";
   say(byId("array"), known.arrayId);
   say(byId("endpoint"), known.link?.endpoint ?? "");
-  drawCondition(condition);
+  drawAudio(Boolean(status?.audio), Boolean(known.link?.may_play), listener);
+  if (site) return site.draw(status, condition, now);
+  drawCondition(isSite ? LOADING : condition);
   const shown = controls.refresh(known, now);
   drawDirections(known, shown, now);
   drawSpectrum(known.spectrum, shown.band, shown.layer === "level", shown.scale, tracks.current);
   drawSources(tracks.current, known.method, !condition.headline, listener);
-  drawAudio(Boolean(status?.audio), Boolean(known.link?.may_play), listener);
   drawTimeline(byId("azimuth"), "azimuth", tracks, azimuthRange(known.mount, known.maps), now);
   drawTimeline(byId("elevation"), "elevation", tracks, [-90, 90], now);
   if (statusChanged) {

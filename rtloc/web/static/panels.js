@@ -8,7 +8,11 @@ const rows = new WeakMap();
 export function drawSources(tracks, method, flowing, listener) {
   say(byId("method"), flowing ? method : "");
   byId("quiet").hidden = !flowing || tracks.length > 0;
-  const [body, wanted] = [document.querySelector("#sources tbody"), tracks.flatMap((track) => sourceRows(track, listener))];
+  showRows(document.querySelector("#sources tbody"), tracks.flatMap((track) => sourceRows(track, listener)));
+}
+
+// Rows that are in their place already are not touched.
+export function showRows(body, wanted) {
   body.style.setProperty("--rows", Math.max(wanted.length, 1));
   for (const row of [...body.children]) if (!wanted.includes(row)) row.remove();
   wanted.forEach((row, place) => body.children[place] === row || body.insertBefore(row, body.children[place] ?? null));
@@ -45,15 +49,18 @@ function sourceRows(track, listener) {
   return [row, html("tr", Object.assign(html("td", position), { colSpan: 6, className: "position" }))];
 }
 
-function bar(name, share) {
+export function bar(name, share) {
   if (share == null) return "";
   const element = Object.assign(html("i"), { role: "img", className: name, title: `${name} ${share.toFixed(2)}` });
   element.style.setProperty("--share", `${100 * share}%`);
   return element;
 }
 
+export const percent = (share) => `${(100 * share).toFixed(share < 0.1 ? 1 : 0)}%`;
+
+export const milliseconds = (seconds) => `${Math.round(1000 * seconds)} ms`;
+
 export function drawDaemon(status) {
-  const percent = (share) => `${(100 * share).toFixed(share < 0.1 ? 1 : 0)}%`;
   const show = (id, value, format, worrying) => say(byId(id), status ? format(value) : "–", worrying ? "warn" : "");
   const device = status?.device ?? "";
   say(byId("device"), device.replace(/^\/.*\/(?=.)/, "")); // a long path would crowd out the recording's own name
@@ -62,18 +69,17 @@ export function drawDaemon(status) {
   say(byId("trouble"), trouble, "warn");
   byId("trouble").title = trouble;
   show("load", status?.load, percent, status?.load > 0.8);
-  show("latency", status?.latency_s, (seconds) => `${Math.round(1000 * seconds)} ms`, status?.latency_s > 0.1);
+  show("latency", status?.latency_s, milliseconds, status?.latency_s > 0.1);
   show("effort", status?.effort, percent, status?.effort < 1);
   for (const [id, count] of [["dropped", status?.dropped_samples], ["gaps", status?.gaps], ["overflows", status?.overflows]]) {
     show(id, count, (value) => value.toLocaleString("en", { notation: "compact" }), count > 0);
   }
 }
 
-export function drawCondition({ state, tone, headline = "", detail = "", warning = "" }) {
+export function drawCondition({ state, tone, headline = "", detail = "", warning = "" }, alert = byId("misfit"), notice = byId("notice")) {
   say(byId("state"), state, tone);
-  say(byId("misfit"), warning, tone);
-  byId("misfit").hidden = !warning;
-  const notice = byId("notice");
+  say(alert, warning, tone);
+  alert.hidden = !warning;
   notice.hidden = !headline;
   say(notice.firstElementChild, headline, tone);
   say(notice.lastElementChild, detail);

@@ -2,13 +2,22 @@
 
 export const HISTORY_S = 30;
 
-const COLOURS = ["#4fd8ff", "#ffc857", "#6ef0a0", "#ff9ad5", "#b9a4ff", "#ff9d66", "#d6f264", "#8fb4ff"];
+export const COLOURS = ["#4fd8ff", "#ffc857", "#6ef0a0", "#ff9ad5", "#b9a4ff", "#ff9d66", "#d6f264", "#8fb4ff"];
+
+const anglesOf = (source) => ({ azimuth: source.azimuth_deg, elevation: source.elevation_deg });
 
 export class Tracks {
+  #whereIs;
+  #colours;
   #byId = new Map();
   #seq = -1;
   #results = 0;
   current = []; // the tracks of the newest result, by id
+
+  // `whereIs(source)` gives the coordinates that each point of a track keeps.
+  constructor(whereIs = anglesOf, colours = COLOURS) {
+    [this.#whereIs, this.#colours] = [whereIs, colours];
+  }
 
   get all() {
     return [...this.#byId.values()];
@@ -22,8 +31,7 @@ export class Tracks {
       if (!this.#byId.has(source.id)) this.#byId.set(source.id, { colour: this.#restedColour(), points: [] });
       const track = this.#byId.get(source.id);
       track.source = source;
-      const { azimuth_deg: azimuth, elevation_deg: elevation } = source;
-      track.points.push({ time: now, result: this.#results, azimuth, elevation, sounding: activityOf(source) >= 0.5 });
+      track.points.push({ time: now, result: this.#results, ...this.#whereIs(source), sounding: activityOf(source) >= 0.5 });
       return track;
     });
     this.forget(now);
@@ -51,7 +59,7 @@ export class Tracks {
   // The colour that has been out of use the longest.
   #restedColour() {
     const lastUsed = (colour) => Math.max(0, ...this.all.filter((track) => track.colour === colour).map((track) => track.points.at(-1).result));
-    return COLOURS.reduce((best, colour) => (lastUsed(colour) < lastUsed(best) ? colour : best));
+    return this.#colours.reduce((best, colour) => (lastUsed(colour) < lastUsed(best) ? colour : best));
   }
 }
 
