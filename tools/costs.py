@@ -1,5 +1,6 @@
 """What a piece of work costs in CPU time and memory. Linux only."""
 
+import os
 import re
 import resource
 import statistics
@@ -31,3 +32,11 @@ def command_cost(command: Sequence[str | Path], folder: Path) -> tuple[float, fl
         raise subprocess.CalledProcessError(process.returncode, command)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, peak_kb / 1024
+
+
+def process_cost(pid: int) -> tuple[float, float]:
+    """The CPU seconds so far and the resident MB of a process that is running."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK"), int(
+        fields[21]
+    ) * resource.getpagesize() / 1e6

@@ -1,18 +1,16 @@
 """`rtloc demo`: a simulated room, through the real daemon, to a subscriber."""
 
 import logging
-import socket
 import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+from rtloc.cli.children import POLL_S, child, free_endpoints, quietly, wait_for_either
 from rtloc.errors import InputError, RtlocError
 
 if TYPE_CHECKING:
@@ -25,17 +23,17 @@ _PITCHES_HZ = (110, 205, 150)
 _MACHINES = {(-14.0, -9.0): 2000.0, (-34.0, -9.0): 5000.0}  # by azimuth and elevation, the frequency of each
 _FOV_DEG = 90.0
 _T60_S = 0.6
-_POLL_S = 0.3
 
 log = logging.getLogger("rtloc")
 
 
 @click.command()
 @click.option("--seconds", type=click.IntRange(3, 60), default=10, show_default=True, help="The length of the scene.")
-@click.option("--web", is_flag=True, help="Show it in a browser instead, with two machines, until Ctrl-C.")
+@click.option("--site", is_flag=True, help="Show positions instead: three boards in a room, and `rtloc fuse`.")
+@click.option("--web", is_flag=True, help="Show it in a browser instead, until Ctrl-C.")
 @click.option("--port", type=click.IntRange(0, 65535), metavar="N", help="The port for --web; by default a free one.")
 @click.option("--open", "open_browser", is_flag=True, help="Open the page of --web in a browser.")
-def command(seconds: int, web: bool, port: int | None, open_browser: bool) -> None:
+def command(seconds: int, site: bool, web: bool, port: int | None, open_browser: bool) -> None:
     """See it work, with no hardware.
 
     It simulates three close talkers in an echoing room, replays them through the real daemon, subscribes, and shows
@@ -43,17 +41,33 @@ def command(seconds: int, web: bool, port: int | None, open_browser: bool) -> No
     """
     if not web and (port is not None or open_browser):
         raise InputError("--port and --open go with --web")
+    page = ["--port", str(port or 0), *(["--open"] if open_browser else [])] if web else None
     with tempfile.TemporaryDirectory(prefix="rtloc-demo-") as folder, ExitStack() as children:
-        recording, endpoint = Path(folder, "room.wav"), _free_endpoint()
-        log.info("simulating three talkers, 10 degrees apart, in a room with a %g s echo", _T60_S)
-        truth = _simulate(recording, seconds, with_machines=web)
-        replay = ["--replay", str(recording), "--bind", endpoint, "--loop" if web else "--wait-for-subscriber"]
-        daemon = children.enter_context(_child("run", *replay))
-        if web:
-            page = ["--port", str(port or 0), *(["--open"] if open_browser else []), *_picture_flags(Path(folder))]
-            _wait_for_either(daemon, children.enter_context(_child("web", endpoint, *page)))
-        else:
-            _compare(_results(daemon, endpoint), truth)
+        (_show_site if site else _show_board)(Path(folder), children, seconds, page)
+
+
+def _show_board(folder: Path, children: ExitStack, seconds: int, page: list[str] | None) -> None:
+    recording, (endpoint,) = folder / "room.wav", free_endpoints(1)
+    log.info("simulating three talkers, 10 degrees apart, in a room with a %g s echo", _T60_S)
+    truth = _simulate(recording, seconds, with_machines=bool(page))
+    replay = ["--replay", str(recording), "--bind", endpoint, "--loop" if page else "--wait-for-subscriber"]
+    daemon = children.enter_context(child("run", *replay))
+    if page:
+        wait_for_either(daemon, children.enter_context(child("web", endpoint, *page, *_picture_flags(folder))))
+    else:
+        _compare(_results(daemon, endpoint), truth)
+
+
+def _show_site(folder: Path, children: ExitStack, seconds: int, page: list[str] | None) -> None:
+    from rtloc.cli import site_demo
+
+    scene = site_demo.scene_of(seconds)
+    daemons, arguments = site_demo.start(scene, folder, children)
+    fuse = children.enter_context(child(*arguments))
+    if page:
+        wait_for_either(*daemons, fuse, children.enter_context(child("web", arguments[-1], *page)))
+    else:
+        site_demo.compare(scene, site_demo.positions_of(fuse, arguments[-1], seconds))
 
 
 def _simulate(path: Path, seconds: int, with_machines: bool) -> "Truth":
@@ -85,39 +99,11 @@ def _picture_flags(folder: Path) -> list[str]:
     return ["--picture", str(path), "--fov", str(_FOV_DEG)]
 
 
-def _free_endpoint() -> str:
-    """Not the usual port, where a real daemon may be running."""
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return f"tcp://127.0.0.1:{server.getsockname()[1]}"
-
-
-@contextmanager
-def _child(*arguments: str) -> Iterator[subprocess.Popen[bytes]]:
-    """Another rtloc command. It starts beside this package, so that no other named rtloc is taken for it."""
-    beside = Path(__file__).resolve().parents[2]
-    with subprocess.Popen([sys.executable, "-m", "rtloc", *arguments], cwd=beside, stdin=subprocess.DEVNULL) as process:
-        try:
-            yield process
-        finally:
-            process.terminate()
-            try:
-                process.wait(10)
-            except subprocess.TimeoutExpired:
-                process.kill()
-
-
-def _wait_for_either(*processes: subprocess.Popen[bytes]) -> None:
-    while all(process.poll() is None for process in processes):
-        time.sleep(_POLL_S)
-    if status := next((process.returncode for process in processes if process.returncode), 0):
-        sys.exit(max(status, 1))  # it has said why
-
-
 def _results(daemon: subprocess.Popen[bytes], endpoint: str) -> Iterator["Result"]:
     """Until the daemon ends and all that it sent has come."""
     from rtloc import subscribe
 
-    with subscribe(endpoint, timeout_s=_POLL_S) as subscription, _quietly():
+    with subscribe(endpoint, timeout_s=POLL_S) as subscription, quietly():
         while True:
             ended = daemon.poll() is not None
             try:
@@ -127,17 +113,6 @@ def _results(daemon: subprocess.Popen[bytes], endpoint: str) -> Iterator["Result
                     break
     if daemon.returncode:
         raise RtlocError(f"the daemon failed, with exit status {daemon.returncode}")
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """A subscriber reports a daemon that is not there yet, or no longer: here both are as planned."""
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        log.setLevel(level)
 
 
 def _compare(results: Iterator["Result"], truth: "Truth") -> None:

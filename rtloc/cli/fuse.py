@@ -75,7 +75,7 @@ def command(
         broadcast = None
         if publishes:
             publisher = stack.enter_context(Publisher(endpoints or [FUSE_ENDPOINT], keys))
-            broadcast = Broadcast(publisher, fuser, source.boards, live=not log_paths)
+            broadcast = Broadcast(publisher, fuser, source)
             stack.callback(broadcast.tell, "stopping")
             log.info(
                 "publishing the positions of %d boards on %s", len(fuser.site.boards), ", ".join(publisher.endpoints)

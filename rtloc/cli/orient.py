@@ -85,16 +85,14 @@ def _report(site: "Site", fitted: "Site", fit: "Fit") -> None:
             turned_deg = math.degrees(Rotation.from_matrix(new.rotation @ old.rotation.T).magnitude())
             angles = f"{new.yaw_deg:z7.1f} {new.pitch_deg:z7.1f} {new.roll_deg:z7.1f}"
             misfit = f"{fit.before_deg[n]:6.1f} {fit.after_deg[n]:6.1f}"
-            click.echo(
-                f"{name:{width}}  {angles}  {turned_deg:6.1f}  {fit.error_deg[n]:5.1f}  {misfit}  {fit.moments[n] / 10:5.0f}"
-            )
+            turn = f"{turned_deg:6.1f}  {fit.error_deg[n]:5.1f}"
+            click.echo(f"{name:{width}}  {angles}  {turn}  {misfit}  {fit.moments[n] / 10:5.0f}")
     click.echo(f"The talker's mouth was at z = {fit.height_m:.2f} m.")
     doubts = {
         "heard too little of the walk, so left as in the site file": fit.moments == 0,
         "the walk leaves the angles unsure; walk more widely, near and far, or add a board": fit.error_deg
         > _UNSURE_DEG,
-        "the rays still miss; check position_m and the board's own geometry, and that one person talked": fit.after_deg
-        > _POOR_DEG,
+        "the rays still miss; check position_m, the geometry, and that one person talked": fit.after_deg > _POOR_DEG,
     }
     for doubt, boards in doubts.items():
         if boards.any():

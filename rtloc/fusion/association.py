@@ -109,7 +109,7 @@ def _join(
 
 
 def _distinct(rays: Bundle, pairs: np.ndarray, score: np.ndarray, joins: Joins) -> np.ndarray:
-    """The best pair for each source. Two are of one source if they share two rays, and hardly a board tells them apart."""
+    """The best pair for each source. Two are one source's if they share two rays, and few boards part them."""
     board_of, holds = rays.board.tolist(), joins.own > 0
     members = [{board_of[ray]: ray for ray in pair} for pair in pairs.T.tolist()]
     for pair, ray in zip(joins.pair[holds].tolist(), joins.ray[holds].tolist(), strict=True):

@@ -3,21 +3,22 @@
 import itertools
 import math
 import time
-from collections.abc import Callable
 
 from msgspec.structs import replace
 
 from rtloc.fusion.condition import site_status
 from rtloc.fusion.fuser import Fuser
-from rtloc.messages import BoardStatus, Positions, State
+from rtloc.fusion.live import LiveSite
+from rtloc.fusion.logged import LoggedSite
+from rtloc.messages import Positions, State
 from rtloc.stream.publisher import Publisher
 
 _LOOK_S, _STATUS_S = 0.2, 0.9  # between looks at the boards, and between statuses if nothing changes
 
 
 class Broadcast:
-    def __init__(self, publisher: Publisher, fuser: Fuser, boards: Callable[[], list[BoardStatus]], live: bool) -> None:
-        self._publisher, self._fuser, self._boards, self._live = publisher, fuser, boards, live
+    def __init__(self, publisher: Publisher, fuser: Fuser, source: LiveSite | LoggedSite) -> None:
+        self._publisher, self._fuser, self._source = publisher, fuser, source
         self._statuses, self._rays = itertools.count(), itertools.count()
         self._looked_s, self._told_s, self._cpu_s = -math.inf, -math.inf, time.process_time()
         self._told, self._latency_s = ("", ""), 0.0
@@ -28,14 +29,16 @@ class Broadcast:
             self.tell()
         if positions:
             self._publisher.send(positions)
-            if self._live:
+            if isinstance(self._source, LiveSite):
                 self._latency_s = max(self._latency_s, time.time() - positions.time_unix_s)
             if self._publisher.has_subscriber("rays"):
                 self._publisher.send(self._fuser.rays(next(self._rays)))
 
     def tell(self, state: State | None = None) -> None:
         """Send the status, if it is due or has changed."""
-        status = site_status(self._fuser.site, self._boards(), state)
+        status = site_status(self._fuser.site, self._source.boards(), state)
+        if status.state == "waiting_for_device" and isinstance(self._source, LiveSite) and self._source.is_starting:
+            status = replace(status, state="starting")
         now_s = self._looked_s = time.monotonic()
         if (status.state, status.reason) != self._told or now_s - self._told_s > _STATUS_S:
             load = min((time.process_time() - self._cpu_s) / max(now_s - self._told_s, _LOOK_S), 1)

@@ -1,7 +1,7 @@
 """The boards' orientations, from one person who walks about and talks.
 
-The unknowns are each board's rotation, where the talker was at each moment, and the height of their mouth. The positions
-are eliminated by triangulation. Without the one height, two boards could turn together about the line between them.
+The unknowns are each board's rotation, where the talker was at each moment, and the height of their mouth. The
+positions are eliminated by triangulation. Without the one height, two boards could turn about the line between them.
 """
 
 from collections.abc import Iterable
@@ -72,7 +72,9 @@ def sightings_in(results: Iterable[tuple[int, float, Result]]) -> Sightings:
                 rows.append((round(time_s * 10), board, source.id, *source.direction, error_deg_of(source)))
         last[board] = result
     table = np.array(rows).reshape(-1, 7)
-    table = table[np.lexsort(([-spread[int(row[1]), int(row[2])] for row in table], table[:, 1], table[:, 0]))]
+    table = table[
+        np.lexsort((-np.array([spread[int(row[1]), int(row[2])] for row in table]), table[:, 1], table[:, 0]))
+    ]
     table = table[np.diff(table[:, :2], axis=0, prepend=-np.inf).any(1)]
     direction = table[:, 3:6] / np.linalg.norm(table[:, 3:6], axis=1, keepdims=True)
     moment, sigma = np.unique(table[:, 0], return_inverse=True)[1], np.radians(np.maximum(table[:, 6], 1) / RADIUS_90)

@@ -4,8 +4,8 @@ import numpy as np
 
 from rtloc.fusion.rays import Bundle
 
-# Fisher's z of the envelopes' correlation, as a mean and a spread: for one source; for a source and a ray that it shares
-# with another; and for two sources, which mask each other and so run slightly against each other.
+# Fisher's z of the envelopes' correlation, as a mean and a spread: for one source; for a source and a ray that it
+# shares with another; and for two sources, which mask each other and so run slightly against each other.
 _SAME, _SHARED, _OTHER = (1.0, 0.45), (0.4, 0.35), (-0.1, 0.15)
 _STEADY = 0.15  # the variance that a steady sound's envelope has by chance; it says nothing of who is who
 _INDEPENDENT = 0.8  # the share of the steps that are worth a sample of their own: a syllable outlasts a step

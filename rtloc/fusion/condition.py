@@ -12,6 +12,7 @@ log = logging.getLogger("rtloc")
 
 BoardState = Literal["ok", "late", "missing"]
 
+_MOST_NAMES = 8
 MISALIGNED = "its rays miss those of the boards that hear the same: check its position_m, and see `rtloc orient`"
 
 
@@ -44,10 +45,14 @@ def site_status(site: Site, boards: list[BoardStatus], state: State | None = Non
         seq=0,
         time_unix_s=round(time.time(), 6),
         state=state or ("running" if present > 1 else "waiting_for_device"),
-        reason="; ".join(f"{kind}: {', '.join(names)}" for kind, names in troubles.items() if names),
+        reason="; ".join(f"{kind}: {_listed(names)}" for kind, names in troubles.items() if names),
         device=f"{present} of {len(boards)} boards",
         boards=tuple(boards),
     )
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_NAMES]) + (f" and {len(names) - _MOST_NAMES} more" if names[_MOST_NAMES:] else "")
 
 
 class Warnings:

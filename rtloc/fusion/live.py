@@ -39,14 +39,12 @@ class _Board:
 
 
 class LiveSite:
-    """Subscribes to each board. `key` is for those that name none, and `folder` is where the others' files lie."""
+    """Subscribes to each board. `key` is for those that name none; the others' files lie in `folder`."""
 
     def __init__(self, fuser: Fuser, folder: Path, key: str | None) -> None:
         self._fuser, self._site = fuser, fuser.site
         if unreachable := [board.array_id for board in self._site.boards if not board.endpoint]:
-            raise InputError(
-                f"the site file has no endpoint for {', '.join(unreachable)}: add it, or name the boards' logs"
-            )
+            raise InputError(f"the site has no endpoint for {', '.join(unreachable)}: add it, or name the boards' logs")
         self._receiver = Receiver(
             [board.endpoint or "" for board in self._site.boards],
             ["doa"],
@@ -82,7 +80,7 @@ class LiveSite:
         misaligned, boards = self._fuser.misalignment.boards(), []
         for number, board in enumerate(self._boards):
             name, (state, problem), offset_s = board.daemon.name, self._state_of(board), board.clock.offset_s
-            if not board.daemon.problem and time.monotonic() - self._started_s > SILENCE_S:  # or its link has said it
+            if not board.daemon.problem and not self.is_starting:  # or its link has said it
                 text = {"ok": "", "late": f"its results come over {_WAIT_S:g} s late", "missing": problem}[state]
                 self._warnings.say(name, "state", text, "its results are on time again")
             self._warnings.say_offset(name, offset_s)
@@ -91,6 +89,10 @@ class LiveSite:
             )
             boards.append(board_status(self._site, number, state, problem, offset_s, number in misaligned))
         return boards
+
+    @property
+    def is_starting(self) -> bool:
+        return time.monotonic() - self._started_s < SILENCE_S
 
     @staticmethod
     def _state_of(board: _Board) -> tuple[BoardState, str]:

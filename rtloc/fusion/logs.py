@@ -40,7 +40,7 @@ class _Run:
 
 
 class Logs:
-    """A file may hold several boards, and a board have several files, in any order. Results wait in a temporary file."""
+    """A file may hold several boards, and a board have several files, in any order. Results wait in a spool."""
 
     def __init__(self, site: Site, paths: Sequence[Path]) -> None:
         self._site, self._names = site, [board.array_id for board in site.boards]
@@ -98,7 +98,7 @@ class Logs:
     def _joined(self, board: int, runs: list[_Run]) -> np.ndarray:
         """Where two runs overlap, the earlier one counts."""
         runs.sort(key=lambda run: run.rows[0])
-        tables, end_s, name = [], -np.inf, self._names[board]
+        tables, end_s, name = list[np.ndarray](), -np.inf, self._names[board]
         for number, run in enumerate(runs):
             repeated = run.table[run.table[:, 0] <= end_s]
             if len(repeated) > 1 and not np.isin(repeated[1:, 1], np.concatenate(tables)[:, 1]).all():
@@ -118,7 +118,7 @@ class Logs:
             log.warning("there is no log of %s; going on with the other boards", missing)
 
     def _align(self) -> list[float]:
-        """Each board's offset from its neighbours, as far as the sounds show one. The clock that most agree on is right."""
+        """Each board's offset from its neighbours, as far as the sounds show one. The majority is right."""
         offsets_s, placed, distances_m = np.zeros(len(self._names)), [min(self._tables)], self._site.distances_m
         linked = list(placed)  # by their sounds
         while waiting := [board for board in self._tables if board not in placed]:
@@ -132,7 +132,7 @@ class Logs:
         agreeing = (abs(offsets_s[linked, None] - offsets_s[linked]) <= 2 * TOLERANCE_S).sum(1)
         offsets_s[linked] -= offsets_s[linked[agreeing.argmax()]]
         offsets_s[abs(offsets_s) <= 2 * TOLERANCE_S] = 0  # sound itself takes some 10 ms across a room
-        for board in np.flatnonzero(offsets_s):
+        for board in np.flatnonzero(offsets_s).tolist():
             log.warning(
                 "%s: by what it heard, its clock is %s; correcting that",
                 self._names[board],

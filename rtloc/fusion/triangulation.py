@@ -19,7 +19,7 @@ def log_falloff(squared: np.ndarray, dimensions: int) -> np.ndarray:
 
 
 def closest_approach(rays: Bundle, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each pair: how far along each ray it is (2, pairs), how far apart they are there, and the sine between them."""
+    """For each pair: how far along each ray it is (2, pairs), their gap there, and the sine between them."""
     u, v, baseline = rays.direction[first], rays.direction[second], rays.origin[second] - rays.origin[first]
     cosine, along_u, along_v = dot(u, v), dot(baseline, u), dot(baseline, v)
     sine_squared = np.maximum(1 - cosine**2, 1e-9)

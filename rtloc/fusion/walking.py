@@ -86,7 +86,7 @@ class Filters:
         self.chance[which] = np.exp(log_chance - np.logaddexp(*log_chance.T)[:, None])
 
     def _innovations(self, position_m: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each model: the innovation, its inverse covariance, and the log of its density times the model's chance."""
+        """For each model: the innovation, its inverse covariance, and the log of its density times the chance."""
         innovation, spread = (
             position_m[:, None] - self.mean[..., :3],
             self.covariance[..., :3, :3] + covariance[:, None],

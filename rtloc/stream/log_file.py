@@ -24,7 +24,7 @@ _heading, _result = msgspec.json.Decoder(_Heading), msgspec.json.Decoder(Result)
 
 
 def results_in(path: Path) -> Iterator[Result]:
-    """Other topics are passed over; and with a warning, lines that are no messages, such as one that a crash cut off."""
+    """Other topics are passed over; and with a warning, lines that are no messages, as where a crash cut one off."""
     count, faults, first_fault = 0, 0, ""
     for number, line in enumerate(read_lines(path), 1):
         if not (line := line.strip().removeprefix("doa ")):

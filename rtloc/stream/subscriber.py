@@ -1,7 +1,7 @@
 """`rtloc.subscribe`: a daemon's results as a Python iterator."""
 
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
 from typing import Generic, Self, TypeVar, cast
 
@@ -16,7 +16,7 @@ Payload = TypeVar("Payload", Result, Positions)
 class _Messages(Generic[Payload]):
     def __init__(self, receiver: Receiver, timeout_s: float | None) -> None:
         self._receiver, self._timeout_s = receiver, timeout_s
-        self._close = weakref.finalize(self, receiver.close)  # a `for` loop that breaks never calls `close`
+        self._close: Callable[[], object] = weakref.finalize(self, receiver.close)  # for a `for` loop that breaks
 
     @property
     def daemons(self) -> tuple[Daemon, ...]:
