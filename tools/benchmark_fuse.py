@@ -19,7 +19,7 @@ from rtloc.stream.publisher import Publisher
 from rtloc.stream.receiver import Receiver
 from tools.costs import process_cost
 from tools.running_daemon import free_endpoint, rtloc_command
-from tools.simulated_site import hall, results_of
+from tools.simulated_site import hall, merged, results_of
 from tools.site_scoring import score_positions
 from tools.tables import heading, row
 
@@ -29,7 +29,7 @@ _SETTLING_S = 3.0
 def measure(boards: int, talkers: int, seconds: float, seed: int) -> list[object]:
     site, voices = hall(boards, talkers, seed)
     logs = results_of(site, voices, _SETTLING_S + seconds, seed)
-    queue = sorted(((r.time_unix_s, n, r) for n, log in enumerate(logs) for r in log), key=lambda each: each[:2])
+    queue = merged(logs)
     with ExitStack() as stack:
         publishers = [stack.enter_context(Publisher(["tcp://127.0.0.1:*"])) for _ in logs]
         listed = tuple(
@@ -46,7 +46,7 @@ def measure(boards: int, talkers: int, seconds: float, seed: int) -> list[object
             time.sleep(0.05)
         receiver = stack.enter_context(Receiver([endpoint], ["position"]))
         start_s, before_s, steps, delays_s = time.time(), None, [], []
-        for time_s, number, result in queue:
+        for number, time_s, result in queue:
             while (wait_s := start_s + time_s - time.time()) > 0:
                 if isinstance(message := receiver.receive(wait_s), Positions) and before_s is not None:
                     steps.append(replace(message, time_unix_s=message.time_unix_s - start_s))

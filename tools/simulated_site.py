@@ -4,10 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
+from scipy.spatial.transform import Rotation
 
 from rtloc.arrays.mounts import angles_of
+from rtloc.fusion.fuser import Fuser
+from rtloc.fusion.logged import LoggedSite
 from rtloc.fusion.site import Board, Site
-from rtloc.messages import Result, Source
+from rtloc.messages import Positions, Result, Source
 
 PERIOD_S = 0.096
 
@@ -95,3 +99,27 @@ def hall(boards: int, talkers: int, seed: int = 0) -> tuple[Site, list[Voice]]:
         if np.linalg.norm(np.r_[site.positions_m[:, :2], np.reshape(seats, (-1, 2))] - seat, axis=1).min() > 1.5:
             seats.append(seat)
     return site, [Voice(seated(x, y, 1.2) if n % 4 else circling(x, y, 0.7, 0.6)) for n, (x, y) in enumerate(seats)]
+
+
+def merged(logs: Sequence[Sequence[Result]]) -> list[tuple[int, float, Result]]:
+    """Each result with its board's number and its time, in order."""
+    return sorted(((n, each.time_unix_s, each) for n, log in enumerate(logs) for each in log), key=lambda row: row[1])
+
+
+def fused(site: Site, logs: Sequence[Sequence[Result]]) -> list[Positions]:
+    return list(LoggedSite(Fuser(site), merged(logs), [0.0] * len(logs)))
+
+
+def misturned(site: Site, degrees: float, seed: int = 0) -> Site:
+    """With each board turned so far about an axis of its own."""
+    boards, axes = [], np.random.default_rng(seed).normal(size=(len(site.boards), 3))
+    for board, axis in zip(site.boards, axes, strict=True):
+        turn = Rotation.from_rotvec(axis / np.linalg.norm(axis) * degrees, degrees=True)
+        boards.append(board.turned_to(turn.as_matrix() @ board.rotation))
+    return replace(site, boards=tuple(boards))
+
+
+def degrees_off(site: Site, rotations: np.ndarray) -> np.ndarray:
+    return np.degrees(
+        Rotation.from_matrix(rotations @ np.array([board.rotation.T for board in site.boards])).magnitude()
+    )

@@ -33,15 +33,18 @@ class SiteScore:
         return 2 * len(self.misses_m) / max(len(self.covered) + self.required, 1)
 
 
-def score_positions(steps: Iterable[Positions], paths: Sequence[Path], score: SiteScore | None = None) -> SiteScore:
-    """Of talkers who speak throughout. Given a `score`, it adds to that."""
+def score_positions(
+    steps: Iterable[Positions], paths: Sequence[Path], score: SiteScore | None = None, on_plan: bool = False
+) -> SiteScore:
+    """Of talkers who speak throughout. It adds to `score`, if given. `on_plan`, heights count only for `covered`."""
     score, ids = score or SiteScore(), [set[int]() for _ in paths]
     for step in steps:
         if step.time_unix_s >= _GRACE_S:
             found = np.reshape([source.position_m for source in step.sources], (-1, 1, 3))
-            apart = np.linalg.norm(found - np.array([path(step.time_unix_s) for path in paths]), axis=2)
+            ways = found - np.array([path(step.time_unix_s) for path in paths])
+            apart, whole = np.linalg.norm(ways[..., : 3 - on_plan], axis=2), np.linalg.norm(ways, axis=2)
             score.required += len(paths)
-            score.covered += [row.min() <= source.error_m for row, source in zip(apart, step.sources, strict=True)]
+            score.covered += [row.min() <= source.error_m for row, source in zip(whole, step.sources, strict=True)]
             for report, talker in zip(*linear_sum_assignment(np.where(apart <= HIT_M, apart, 1e3)), strict=True):
                 if apart[report, talker] <= HIT_M:
                     score.misses_m.append(apart[report, talker])

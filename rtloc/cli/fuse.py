@@ -69,7 +69,8 @@ def command(
         stack.enter_context(threadpool_limits(1))
         source: LiveSite | LoggedSite
         if log_paths:
-            source = LoggedSite(fuser, stack.enter_context(Logs(fuser.site, log_paths)))
+            logs = stack.enter_context(Logs(fuser.site, log_paths))
+            source = LoggedSite(fuser, logs, logs.offsets_s)
         else:
             source = stack.enter_context(LiveSite(fuser, site_path.parent, key))
         broadcast = None

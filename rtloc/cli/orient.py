@@ -3,7 +3,6 @@
 import logging
 import math
 import os
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("rtloc")
 
-_UNSURE_DEG, _POOR_DEG = 2.0, 3.0  # of an orientation, and of the misfit that is left
+_UNSURE_DEG, _POOR_DEG = 1.5, 3.0  # of an orientation, and of the misfit that is left
 
 
 @click.command()
@@ -45,23 +44,12 @@ def command(site_path: Path, log_paths: tuple[Path, ...], out: Path) -> None:
     site = read_site(site_path)
     with Logs(site, log_paths) as logs:
         fit = fit_orientations(site, sightings_in(logs))
-    boards = [_turned(board, fit, n) if fit.moments[n] else board for n, board in enumerate(site.boards)]
+    boards = [board.turned_to(fit.rotations[n]) if fit.moments[n] else board for n, board in enumerate(site.boards)]
     fitted = replace(site, boards=tuple(_with_key_from(board, site_path.parent, out.parent) for board in boards))
     with replacing(out) as draft:
         draft.write_text(site_text(fitted), encoding="utf-8")
     _report(site, fitted, fit)
     log.info("wrote %s", out)
-
-
-def _turned(board: "Board", fit: "Fit", number: int) -> "Board":
-    from msgspec.structs import replace
-    from scipy.spatial.transform import Rotation
-
-    with warnings.catch_warnings(action="ignore"):  # at a pitch of 90 yaw and roll are one, and any split will do
-        yaw, pitch, roll = (
-            Rotation.from_matrix(fit.rotations[number]).as_euler("ZYX", degrees=True).round(2) + 0.0
-        ).tolist()
-    return replace(board, yaw_deg=yaw, pitch_deg=pitch, roll_deg=roll)
 
 
 def _with_key_from(board: "Board", old_folder: Path, new_folder: Path) -> "Board":

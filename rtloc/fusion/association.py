@@ -23,6 +23,7 @@ _SHARED = math.log(0.1)  # the odds that a board has merged a source into anothe
 _LEAST_REACH_M = 4.0
 _SILENT, _FRESH_S = 0.1, 0.2  # the worth of a silent track, which a walker may have left behind; and how soon
 _HOPELESS = -3.0
+_TRIES = 3  # the best pairs of each ray; its source's other rays join those
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,18 +73,32 @@ class Associator:
     def _pair(self, rays: Bundle, trust: np.ndarray) -> _Pairs:
         """Over all positions, two rays' likelihood integrates to N(gap) r1^2 r2^2 / sin(their angle)."""
         both = rays.pairs(self._board_pairs)
-        ranges, gap_m, sine = closest_approach(rays, *both)
+        ranges, gap_m, variance, sine = closest_approach(rays, *both)
         ahead = ranges.min(0) > NEAREST_M
-        both, ranges, gap_m, sine = (part[..., ahead] for part in (both, ranges, gap_m, sine))
-        variance, sine = np.square(rays.sigma[both] * ranges).sum(0), np.hypot(sine, rays.sigma[both].sum(0))
+        both, ranges, gap_m, variance, sine = (part[..., ahead] for part in (both, ranges, gap_m, variance, sine))
+        sine = np.hypot(sine, rays.sigma[both].sum(0))
         odds = (ranges**2 * self._detection(ranges) * trust[both] / LONE_RAYS).prod(0) * _SOURCES / self.reach_m**3
         score = log_falloff(gap_m**2 / variance, 1) + np.log(odds / (np.sqrt(2 * np.pi * variance) * sine))
         both, ranges, score = (part[..., score > 2 * _HOPELESS] for part in (both, ranges, score))
-        scores = score + coactivity(rays, *both) + [[0], [_SHARED]]
-        both, ranges, scores = (part[:, scores.max(0) > _HOPELESS] for part in (both, ranges, scores))
+        scores = coactivity(rays, *both)
+        # Any ray crosses some other. That is no source hidden in the other one, unless its sound shows there.
+        scores[1] += _SHARED - np.logaddexp(0, 1 - 2 * scores[1])
+        scores += score
+        best = scores.max(0)
+        ranks = _ranks(both.ravel(), np.tile(best, 2)).reshape(2, -1)
+        both, ranges, scores = (
+            part[:, (best > _HOPELESS) & (ranks < _TRIES).any(0)] for part in (both, ranges, scores)
+        )
         middle_m = (rays.origin[both] + rays.direction[both] * ranges[..., None]).mean(0)
         ray, point = both.ravel(), np.tile(np.arange(len(middle_m)), 2)
-        return _Pairs(both, scores, *triangulate(rays, ray, point, middle_m, rays.sigma[ray] ** 2))
+        return _Pairs(both, scores, *triangulate(rays, ray, point, middle_m))
+
+
+def _ranks(group: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Of each value in its group, where the largest has 0."""
+    order, ranks = np.lexsort((-values, group)), np.empty(len(group), int)
+    ranks[order] = np.arange(len(group)) - np.searchsorted(group[order], group[order])
+    return ranks
 
 
 def _join(
@@ -94,7 +109,7 @@ def _join(
     ray, way = choices[filled], way[pair, board]
     squared = dot(way, way)
     off = squared - np.maximum(dot(rays.direction[ray], way), 0) ** 2
-    near = off < 16 * (rays.sigma[ray] ** 2 * squared + np.einsum("pii->p", pairs.covariance)[pair])
+    near = off < 16 * ((rays.sigma**2 + rays.rise**2)[ray] * squared + np.einsum("pii->p", pairs.covariance)[pair])
     pair, board, ray = pair[near], board[near], ray[near]
     gain = np.log(detection[pair, board] / (1 - detection[pair, board]) * trust[ray] / LONE_RAYS)
     gain += log_density(rays, ray, pairs.position_m[pair], pairs.covariance[pair])
@@ -103,8 +118,7 @@ def _join(
     asked, answer = np.unique(ray * len(trust) + pairs.rays[:, pair], return_inverse=True)
     gains = gain + coactivity(rays, *np.divmod(asked, len(trust)))[:, answer.reshape(2, -1)].mean(1) + [[0], [_SHARED]]
     slot, total = pair * choices.shape[1] + board, np.logaddexp(*gains)
-    order = np.lexsort((-total, slot))
-    best = order[(np.diff(slot[order], prepend=-1) > 0) & (total[order] > _HOPELESS)]
+    best = (_ranks(slot, total) == 0) & (total > _HOPELESS)
     return Joins(pair[best], ray[best], gains[0, best], gains[1, best])
 
 
@@ -142,5 +156,4 @@ def _fix(
     members: list[dict[int, bool]] = [{} for _ in chance[possible]]
     for one, number, is_own in zip(ray.tolist(), point.tolist(), own.tolist(), strict=True):
         members[number][one] = is_own
-    variance = rays.sigma[ray] ** 2 + ~own * SHARED_BLUR**2
-    return Fixes(*triangulate(rays, ray, point, near_m[possible], variance), chance[possible], members)
+    return Fixes(*triangulate(rays, ray, point, near_m[possible], ~own * SHARED_BLUR), chance[possible], members)

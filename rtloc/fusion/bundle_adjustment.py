@@ -12,14 +12,13 @@ from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from rtloc.errors import InputError
-from rtloc.fusion.feed import activities_in, error_deg_of, has_direction
+from rtloc.fusion.feed import SOUNDING, activities_in, error_deg_of, has_direction
 from rtloc.fusion.rays import RADIUS_90
 from rtloc.fusion.site import Site
 from rtloc.fusion.triangulation import NEAREST_M, TAIL, dot
 from rtloc.messages import Result
 
 _MOST_MOMENTS, _LEAST_MOMENTS = 3000, 30
-_CLEAR = 0.7  # the least activity: a fainter track may only be coasting
 _BOB_M = 0.04  # how much a walker's mouth goes up and down, and a floor is uneven
 _GUESS = np.radians(20)  # the error of the angles in the site file; it counts only where the walk tells nothing
 _LASTING = 10  # moments for which a ray's error stays about the same
@@ -55,31 +54,32 @@ class Fit:
 
 
 def sightings_in(results: Iterable[tuple[int, float, Result]]) -> Sightings:
-    """Of each board's tracks that sound, the one that moves most: a fan is no part of the walk."""
-    rows, first, spread, last = (
-        [],
-        dict[tuple[int, int], np.ndarray](),
-        dict[tuple[int, int], float](),
-        dict[int, Result](),
-    )
+    """Each board's most active source at each moment, but for those that stay put: a fan is no part of the walk."""
+    rows, last = [], dict[int, Result]()
     for board, time_s, result in results:
         for source, activity in activities_in(result, last.get(board))[: len(result.sources)]:
-            if has_direction(source) and activity > _CLEAR:
-                key, direction = (board, source.id), np.array(source.direction)
-                spread[key] = max(
-                    spread.get(key, 0), float(np.linalg.norm(direction - first.setdefault(key, direction)))
-                )
-                rows.append((round(time_s * 10), board, source.id, *source.direction, error_deg_of(source)))
+            if has_direction(source) and activity > SOUNDING:
+                rows.append((round(time_s * 10), board, source.id, *source.direction, error_deg_of(source), activity))
         last[board] = result
-    table = np.array(rows).reshape(-1, 7)
-    table = table[
-        np.lexsort((-np.array([spread[int(row[1]), int(row[2])] for row in table]), table[:, 1], table[:, 0]))
-    ]
+    table = np.array(rows).reshape(-1, 8)
+    table = np.concatenate([table[:0], *(_of_the_walk(table[table[:, 1] == board]) for board in last)])
+    table = table[np.lexsort((-table[:, 7], table[:, 1], table[:, 0]))]
     table = table[np.diff(table[:, :2], axis=0, prepend=-np.inf).any(1)]
     direction = table[:, 3:6] / np.linalg.norm(table[:, 3:6], axis=1, keepdims=True)
     moment, sigma = np.unique(table[:, 0], return_inverse=True)[1], np.radians(np.maximum(table[:, 6], 1) / RADIUS_90)
     seen = Sightings(moment, table[:, 1].astype(int), direction, sigma).where(np.ones(len(table), bool))
     return seen.where(seen.moment % (seen.moment.max(initial=0) // _MOST_MOMENTS + 1) == 0)
+
+
+def _of_the_walk(rows: np.ndarray) -> np.ndarray:
+    """Of one board's. The faintest go too, as a track that hardly sounds lags behind a walker."""
+    if not len(rows):
+        return rows
+    track = np.unique(rows[:, 2], return_inverse=True)[1]
+    counts = np.bincount(track)
+    spread = np.sqrt(np.maximum(1 - sum((np.bincount(track, axis) / counts) ** 2 for axis in rows[:, 3:6].T), 0))
+    rows = rows[((spread >= spread.max() / 4) | (counts < _LEAST_MOMENTS))[track]]
+    return rows[rows[:, 7] >= np.quantile(rows[:, 7], 0.3)]
 
 
 def fit_orientations(site: Site, seen: Sightings) -> Fit:

@@ -5,6 +5,7 @@ import numpy as np
 _RATE_HZ = 40
 _SYLLABLE = 8  # samples; what changes more slowly than this is taken out, or any two busy minutes would match
 _SHORTEST_S = 3.0
+_MARGIN = 0.7
 TOLERANCE_S = 0.05  # half a step: a lesser offset does no harm
 
 Envelope = tuple[np.ndarray, np.ndarray]  # ascending times, and the loudness at each
@@ -23,15 +24,25 @@ def find_lag(own: Envelope, others: list[Envelope], least_s: float = -np.inf, mo
     first, second = _changes(own, own_start_s, own[0][-1]), sum(_changes(other, start_s, end_s) for other in others)
     assert isinstance(second, np.ndarray)
     lags_s = own_start_s - start_s + np.arange(1 - len(second), len(first)) / _RATE_HZ
-    ones = np.ones_like(first), np.ones_like(second)
-    overlap, spread = _correlate(*ones), np.sqrt(np.maximum(_correlate(first**2, second**2), 1e-6))
-    # Each sum of products against its own standard deviation by chance. Four samples are about one result.
-    z = np.where(overlap >= _SHORTEST_S * _RATE_HZ, _correlate(first, second) / spread / 2, 0)
-    z[(lags_s < least_s) | (lags_s > most_s)] = 0
-    if z.max() < 1 + np.sqrt(2 * np.log(1 + np.count_nonzero(z) / 4)):  # the most of so many by chance, and a margin
+    ones, products = (np.ones_like(first), np.ones_like(second)), _correlate(first, second)
+    tried = (_correlate(*ones) >= _SHORTEST_S * _RATE_HZ) & (lags_s >= least_s) & (lags_s <= most_s)
+    powers = np.maximum(_correlate(first**2, ones[1]) * _correlate(ones[0], second**2), 1e-6)
+    # Bartlett's formula: so many samples are worth one. Each sum is set against its own standard deviation by chance.
+    lasting = max(float(_autocorrelation(first) @ _autocorrelation(second)), 1)
+    z = tried * products / np.sqrt(lasting * np.maximum(_correlate(first**2, second**2), 1e-3))
+    sure = z > _MARGIN + np.sqrt(2 * np.log(1 + tried.sum() / lasting))  # the most of so many by chance
+    if not sure.any():
         return None
-    peaks = np.flatnonzero((z >= 0.8 * z.max()) & (z >= np.roll(z, 1)) & (z >= np.roll(z, -1)))
-    return float(lags_s[peaks[abs(lags_s[peaks]).argmin()]])
+    r = tried * products / np.sqrt(powers)
+    peaks = np.flatnonzero(sure & (r >= 0.8 * r[sure].max()))
+    near = peaks[abs(lags_s[peaks] - lags_s[peaks[abs(lags_s[peaks]).argmin()]]) < 0.2]
+    return float(lags_s[near[r[near].argmax()]])
+
+
+def _autocorrelation(values: np.ndarray) -> np.ndarray:
+    """For the lags within a few syllables, to both sides."""
+    padded = np.pad(values, 3 * _SYLLABLE)
+    return np.correlate(padded, values) / (values @ values + 1e-9)
 
 
 def _changes(envelope: Envelope, start_s: float, end_s: float) -> np.ndarray:

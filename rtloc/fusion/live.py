@@ -12,13 +12,14 @@ from rtloc.fusion.clocks import BoardClock
 from rtloc.fusion.condition import MISALIGNED, BoardState, Warnings, board_status
 from rtloc.fusion.feed import STALE_S, STEPS_PER_S, loudness_of
 from rtloc.fusion.fuser import Fuser
-from rtloc.messages import BoardStatus, Message, Positions, Result
+from rtloc.messages import BoardStatus, Message, Positions, Result, Status
 from rtloc.stream.link import SILENCE_S, Daemon
 from rtloc.stream.receiver import Receiver
 
 _WAIT_S = 0.5  # for a board's result; one that is later holds up the others no more
 _TURN_S = 0.01  # so that many boards' messages are read at one go
 _COMPARE_S = 2.0
+_LIES_FLAT = "it lies flat, and so hears low talkers too high: give it elevation_error_deg = 30 in the site file"
 
 
 @dataclass
@@ -63,7 +64,7 @@ class LiveSite:
         self._receiver.close()
 
     def __iter__(self) -> Iterator[Positions | None]:
-        """A step's positions as soon as the boards' results for it are in; None for a step in which no board reports."""
+        """A step's positions as soon as the boards' results for it are in; None where no board reports."""
         step, compared_s = math.floor(time.time() * STEPS_PER_S), time.monotonic()
         while True:
             step += 1
@@ -125,6 +126,12 @@ class LiveSite:
         board, now_s = self._boards[number], time.time()
         other = f'the daemon at its endpoint has the array_id "{message.array_id}"; see `rtloc run --array-id`'
         self._warnings.say(board.daemon.name, "name", other if message.array_id != board.daemon.name else "")
+        if (
+            isinstance(message, Status)
+            and message.mount == "flat"
+            and not self._site.boards[number].elevation_error_deg
+        ):
+            self._warnings.say(board.daemon.name, "flat", _LIES_FLAT)
         board.clock.arrived(message.time_unix_s, now_s)
         if isinstance(message, Result):
             time_s, before = message.time_unix_s - board.clock.offset_s, board.last

@@ -1,24 +1,24 @@
 """Positions from logs."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from rtloc.fusion.condition import MISALIGNED, Warnings, board_status
 from rtloc.fusion.feed import STALE_S, STEPS_PER_S
 from rtloc.fusion.fuser import Fuser
-from rtloc.fusion.logs import Logs
-from rtloc.messages import BoardStatus, Positions
+from rtloc.messages import BoardStatus, Positions, Result
 
 
 class LoggedSite:
-    def __init__(self, fuser: Fuser, logs: Logs) -> None:
-        self._fuser, self._logs, self._warnings = fuser, logs, Warnings()
+    def __init__(self, fuser: Fuser, results: Iterable[tuple[int, float, Result]], offsets_s: list[float]) -> None:
+        """`results` and `offsets_s` are as `Logs` gives them."""
+        self._fuser, self._results, self._offsets_s, self._warnings = fuser, results, offsets_s, Warnings()
         self._seen: set[int] = set()
 
     def __iter__(self) -> Iterator[Positions]:
         """Every step in which a board reports."""
         step = None
-        for board, time_s, result in self._logs:
+        for board, time_s, result in self._results:
             due = math.ceil(time_s * STEPS_PER_S - 1e-4)
             if step is not None:
                 for each in range(step, min(due, step + math.ceil(STALE_S * STEPS_PER_S) + 1)):
@@ -32,7 +32,7 @@ class LoggedSite:
     def boards(self) -> list[BoardStatus]:
         site, misaligned, boards = self._fuser.site, self._fuser.misalignment.boards(), []
         for number, there in enumerate(self._fuser.history.reporting):
-            problem, offset_s = "" if there else "it has no log of this time", self._logs.offsets_s[number]
+            problem, offset_s = "" if there else "it has no log of this time", self._offsets_s[number]
             boards.append(
                 board_status(site, number, "ok" if there else "missing", problem, offset_s, number in misaligned)
             )

@@ -27,8 +27,8 @@ class Misalignment:
         both = rays.pairs(self._neighbours)
         both = both[:, (rays.silent_s[both] < 0.3).all(0)]
         both = both[:, coactivity(rays, *both)[0] > _SURE]
-        ranges, gap_m, _ = closest_approach(rays, *both)
-        misses = np.where(ranges.min(0) > NEAREST_M, gap_m / np.hypot(*rays.sigma[both] * ranges + 1e-9), np.inf)
+        ranges, gap_m, variance, _ = closest_approach(rays, *both)
+        misses = np.where(ranges.min(0) > NEAREST_M, gap_m / np.sqrt(variance + 1e-9), np.inf)
         least: dict[tuple[int, int], float] = {}  # the others may be echoes
         for (first, second), miss in zip(rays.board[both].T.tolist(), misses.tolist(), strict=True):
             least[first, second] = min(least.get((first, second), miss), miss)
@@ -37,6 +37,6 @@ class Misalignment:
 
     def boards(self) -> set[int]:
         """Those that agree with no other. Of two alone, both."""
-        misses = {pair: median(looks) for pair, looks in self._misses.items() if len(looks) >= _LOOKS[0]}
+        misses = {pair: median(looks) for pair, looks in self._misses.items()}
         agreeing = {board for pair, miss in misses.items() if miss <= _MISS for board in pair}
-        return {board for pair in misses for board in pair} - agreeing
+        return {board for pair, looks in self._misses.items() if len(looks) >= _LOOKS[0] for board in pair} - agreeing

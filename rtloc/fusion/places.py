@@ -148,10 +148,10 @@ class PlaceTracker:
         point, ray, own = np.array(members, int).reshape(-1, 3).T
         activity = np.bincount(point, own * rays.activity[ray]) / np.bincount(point, own)
         unheard = np.exp(np.bincount(point, own * np.log(1.001 - rays.activity[ray])))
-        variance = rays.sigma[ray] ** 2 + (1 - own) * SHARED_BLUR**2
+        blur = (1 - own) * SHARED_BLUR
         weight = np.where(own, rays.activity[ray], activity[point]) ** 2 + 1e-3
-        self._filters.update(heard, *triangulate(rays, ray, point, near_m, variance / weight))
-        informations = np.linalg.inv(triangulate(rays, ray, point, near_m, variance)[1])
+        self._filters.update(heard, *triangulate(rays, ray, point, near_m, blur, weight))
+        informations = np.linalg.inv(triangulate(rays, ray, point, near_m, blur)[1])
         for n, place in enumerate(places):
             pace = seconds / min(self._now_s - place.born_s + seconds, _BIAS_S)
             place.information += (informations[n] - place.information) * pace

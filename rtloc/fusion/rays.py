@@ -23,7 +23,9 @@ class Bundle:
     board: np.ndarray  # its place in the site file
     origin: np.ndarray
     direction: np.ndarray
+    axes: np.ndarray  # (rays, 2, 3): across it, level and upward
     sigma: np.ndarray  # the standard deviation across the ray, in radians
+    rise: np.ndarray  # a further one, upward alone
     silent_s: np.ndarray
     activity: np.ndarray
     confidence: np.ndarray
@@ -52,6 +54,7 @@ class RayHistory:
     def __init__(self, site: Site) -> None:
         self._origins, self._rotations = site.positions_m, np.array([board.rotation for board in site.boards])
         self._feeds, self._step = [Feed() for _ in site.boards], 0
+        self._rises = np.radians([board.elevation_error_deg for board in site.boards]) / RADIUS_90
         self._usual_sigma = np.full(len(site.boards), _BEST_SIGMA)
 
     def add(self, board: int, time_s: float, result: Result) -> None:
@@ -63,7 +66,7 @@ class RayHistory:
     @property
     def usual_sigma(self) -> np.ndarray:
         """Of each board's sharpest ray, lately."""
-        return np.maximum(self._usual_sigma, _BEST_SIGMA)
+        return np.hypot(np.maximum(self._usual_sigma, _BEST_SIGMA), self._rises / 2)
 
     @property
     def reporting(self) -> np.ndarray:
@@ -91,5 +94,8 @@ class RayHistory:
         sharpest = np.full(len(self._feeds), np.inf)
         np.minimum.at(sharpest, boards, np.where(silent_s == 0, sigma, np.inf))
         self._usual_sigma += np.nan_to_num(sharpest - self._usual_sigma, posinf=0) / (2 * STEPS_PER_S)
-        origin = self._origins[boards]
-        return Bundle(tracks, boards, origin, direction, sigma, silent_s, activity, confidence, envelope, weight)
+        azimuth = np.arctan2(direction[:, 1], direction[:, 0])
+        level = np.stack([-np.sin(azimuth), np.cos(azimuth), 0 * azimuth], 1)
+        axes, rise = np.stack([level, np.cross(direction, level)], 1), self._rises[boards] * (1 - direction[:, 2] ** 2)
+        sounds = silent_s, activity, confidence, envelope, weight
+        return Bundle(tracks, boards, self._origins[boards], direction, axes, sigma, rise, *sounds)

@@ -1,5 +1,6 @@
 """The site file: where each board stands, and how it is turned."""
 
+import math
 from collections import Counter
 from pathlib import Path
 from typing import Annotated
@@ -28,6 +29,8 @@ class Board(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     yaw_deg: Turn = 0.0
     pitch_deg: Turn = 0.0
     roll_deg: Turn = 0.0
+    # Beyond its error_deg, toward the horizon. Floor and ceiling pull the elevations of a small array that lies flat.
+    elevation_error_deg: Annotated[float, Meta(ge=0, le=90)] = 0.0
     endpoint: Text | None = None
     key: Text | None = None  # a client's key file for this daemon, from the site file's folder
 
@@ -35,6 +38,14 @@ class Board(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     def rotation(self) -> np.ndarray:
         """The matrix that turns its published directions into the site's frame."""
         return to_world("flat", self.yaw_deg, self.pitch_deg, self.roll_deg)
+
+    def turned_to(self, rotation: np.ndarray) -> "Board":
+        """At a pitch of 90 degrees yaw and roll are one turn, which is then all yaw."""
+        (xx, xy, _), (yx, yy, _), (zx, zy, zz) = rotation.tolist()
+        level = math.hypot(xx, yx)
+        yaw, roll = (math.atan2(yx, xx), math.atan2(zy, zz)) if level > 1e-6 else (math.atan2(-xy, yy), 0)
+        yaw, pitch, roll = (round(math.degrees(angle), 2) + 0.0 for angle in (yaw, math.atan2(-zx, level), roll))
+        return msgspec.structs.replace(self, yaw_deg=yaw, pitch_deg=pitch, roll_deg=roll)
 
 
 class Site(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):

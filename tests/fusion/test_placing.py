@@ -1,0 +1,202 @@
+"""From made-up results to positions."""
+
+import itertools
+import math
+
+import msgspec
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from msgspec.structs import replace
+
+from rtloc import Positions, Source
+from rtloc.arrays.mounts import direction_of, to_world
+from rtloc.fusion.competition import Joins, compete
+from rtloc.fusion.site import Site
+from rtloc.fusion.triangulation import radius_90
+from tests.fusion.support import THREE, TWO, A, B, C, changed, nearest, wandering
+from tests.stream.support import result
+from tools.simulated_site import Voice, fused, hall, misturned, results_of, seated
+from tools.site_scoring import score_positions
+
+LEVEL = [(2.4, 3.9, 1.3), (3.4, 2.6, 1.3), (4.8, 3.9, 1.3)]
+
+
+def score(site, voices, seconds=5, **options):
+    return score_positions(fused(site, results_of(site, voices, seconds, **options)), [voice.path for voice in voices])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_talkers_at_the_boards_own_height_are_told_apart_by_when_they_speak(seed):
+    found = score(TWO, [Voice(seated(*seat)) for seat in LEVEL], seed=seed)
+    assert found.f1 > 0.88
+    assert np.mean(found.covered) > 0.88
+
+
+def test_two_fans_whose_rays_cross_four_times_give_no_confident_guess():
+    voices = [Voice(seated(*seat), steady=True) for seat in ((3.0, 3.3, 1.3), (4.0, 2.6, 1.3))]
+    steps = fused(TWO, results_of(TWO, voices, 3))
+    assert np.mean([source.confidence for step in steps for source in step.sources]) < 0.75
+
+
+@pytest.mark.parametrize(("site", "height_m"), [(TWO, 2.1), (THREE, 1.3)])
+def test_a_height_or_a_third_board_tells_those_fans_apart(site, height_m):
+    voices = [Voice(seated(*seat), steady=True) for seat in ((3.0, 3.3, 1.3), (4.0, 2.6, height_m))]
+    assert score(site, voices, 3).f1 > 0.95
+
+
+def test_talkers_whom_one_board_each_hears_are_not_joined():
+    logs = results_of(TWO, [Voice(seated(*seat)) for seat in LEVEL[:2]], 6)
+    logs = [
+        [replace(r, sources=tuple(s for s in r.sources if s.id == n + 1)) for r in log] for n, log in enumerate(logs)
+    ]
+    steps = fused(TWO, logs)[20:]
+    assert sum(source.confidence for step in steps for source in step.sources) < 0.2 * len(steps)
+
+
+def test_two_talkers_share_one_ray():
+    near, far = (2.6, 2.6, 1.3), (4.7, 3.2, 1.3)  # in line with the first board
+    one, two = results_of(TWO, [Voice(seated(*near)), Voice(seated(*far))], 6)
+    one = [replace(r, sources=(replace(r.sources[0], activity=max(s.activity for s in r.sources)),)) for r in one]
+    steps = fused(TWO, [one, two])[20:]
+    for seat in (near, far):
+        assert np.mean([nearest(step, seat)[1] < 0.3 for step in steps]) > 0.8
+    assert {source.tracks[0].id for source in steps[-1].sources} == {1}
+
+
+def test_a_ray_counts_by_its_error():
+    seat = (3.2, 3.0, 1.5)
+    logs = results_of(THREE, [Voice(seated(*seat))], 3)
+    logs[2] = changed(logs[2], direction=lambda s: tuple((to_world("flat", 3) @ s.direction).tolist()))
+    misses, without = {}, np.mean([step.sources[0].position_m for step in fused(TWO, logs[:2])[5:]], 0)
+    for error_deg in (1, 15):
+        steps = fused(THREE, [*logs[:2], changed(logs[2], error_deg=lambda _, stated=error_deg: stated)])[5:]
+        misses[error_deg] = math.dist(np.mean([step.sources[0].position_m for step in steps], 0), without)
+    assert misses[15] < misses[1] / 3
+
+
+@pytest.mark.parametrize("seat", [(2.2, 1.3, 1.3), (2.2, 1.5, 1.3), (7.5, -0.8, 1.3), (20, 20, 1.3)])
+def test_near_parallel_rays_give_a_large_error_or_nothing(seat):
+    steps = fused(TWO, results_of(TWO, [Voice(seated(*seat))], 4, reach_m=100))
+    sources = [source for step in steps for source in step.sources]
+    assert all(source.error_m > 0.4 and math.dist(source.position_m, seat) < 2 * source.error_m for source in sources)
+
+
+def test_boards_that_hear_too_high_place_a_talker_by_their_azimuths():
+    seat, site = (3.2, 3.0, 1.5), Site(boards=tuple(replace(board, elevation_error_deg=30) for board in (A, B)))
+    logs = results_of(site, [Voice(seated(*seat))], 2)
+    for log, degrees in zip(logs, (14, 3), strict=True):
+        log[:] = changed(
+            log, direction=lambda s, up=degrees: direction_of(s.azimuth_deg, s.elevation_deg + up).tolist()
+        )
+    (source,) = fused(site, logs)[-1].sources
+    assert math.dist(source.position_m[:2], seat[:2]) < 0.15
+    assert 0.2 < math.dist(source.position_m, seat) < source.error_m
+
+
+def test_a_tentative_track_is_borne_out_by_another_board():
+    one, two = results_of(TWO, [Voice(seated(*LEVEL[1]))], 2)
+    two = [replace(r, sources=(), tentative=r.sources) for r in changed(two, id=lambda _: -1, confidence=lambda _: 0)]
+    (source,) = fused(TWO, [one, two])[-1].sources
+    assert [(track.array_id, track.id) for track in source.tracks] == [("door", 1), ("shelf", -1)]
+
+
+@pytest.mark.parametrize("site", [TWO, THREE])
+def test_a_walker_keeps_one_id_though_the_boards_ids_change(site):
+    path = wandering(1)
+    logs = results_of(site, [Voice(path)], 15)
+    logs = [[changed([r], id=lambda _, r=r, n=n: r.seq // (11 + 6 * n))[0] for r in log] for n, log in enumerate(logs)]
+    steps = fused(site, logs)
+    assert {source.id for step in steps for source in step.sources} == {1}
+    assert score_positions(steps, [path]).recall > 0.85
+
+
+def test_neighbours_who_take_turns_keep_their_own_ids():
+    seats = [(3.0, 3.0, 1.2), (3.9, 3.1, 1.2), (3.0, 3.0, 1.2)]
+    steps = fused(TWO, results_of(TWO, [Voice(seated(*s), 2.2 * n, 2.2 * n + 2) for n, s in enumerate(seats)], 9))
+    assert [[source.id for source in steps[n].sources] for n in (15, 37, 59, 85)] == [[1], [2], [1], []]
+
+
+def test_one_board_carries_a_known_talker_with_a_growing_error():
+    one, two = results_of(TWO, [Voice(seated(*LEVEL[1]))], 7)
+    steps = fused(TWO, [one, two[:20]])
+    (before,), (after,) = steps[15].sources, steps[-1].sources
+    assert (after.id, len(after.tracks)) == (before.id, 1)
+    assert after.error_m > 1.5 * before.error_m
+    assert math.dist(after.position_m, LEVEL[1]) < after.error_m
+
+
+def test_boards_of_the_first_release_are_paired_by_their_confidence():
+    """It has no activity or error. Its odds are a fading sum of what it heard, to the power 1.5."""
+    logs = results_of(TWO, [Voice(seated(*seat)) for seat in LEVEL], 6)
+    for log in logs:
+        sums = dict.fromkeys((1, 2, 3), 0.0)
+
+        def confidence(source, sums=sums):
+            sums[source.id] = sums[source.id] * math.exp(-0.096 / 0.7) + 2 * source.activity**4
+            return round(1 - 1 / (1 + sums[source.id] ** 1.5), 3)
+
+        log[:] = changed(log, confidence=confidence, activity=lambda _: None, error_deg=lambda _: None)
+    assert score_positions(fused(TWO, logs), [seated(*seat) for seat in LEVEL]).f1 > 0.8
+
+
+def test_a_large_site():
+    site, voices = hall(32, 20)
+    found = score(site, voices, 2)
+    assert found.f1 > 0.95
+    assert max(map(len, found.ids)) == 1
+
+
+def test_a_misturned_board_is_named(caplog):
+    logs = results_of(THREE, [Voice(wandering(2))], 15)
+    fused(THREE, logs)
+    assert not caplog.messages
+    fused(Site(boards=(A, B, replace(C, pitch_deg=25))), logs)
+    assert [message.split(": its rays miss")[0] for message in caplog.messages] == ["window"]
+
+
+@settings(max_examples=5)
+@given(yaw_deg=st.floats(-180, 180), shift_m=st.tuples(*[st.floats(-1e6, 1e6)] * 3))
+def test_where_the_site_has_its_origin_and_axes_does_not_matter(yaw_deg, shift_m):
+    logs, turn = results_of(THREE, [Voice(seated(*seat)) for seat in LEVEL[:2]], 1), to_world("flat", yaw_deg)
+    moved = [
+        replace(b, position_m=tuple(turn @ b.position_m + shift_m), yaw_deg=b.yaw_deg + yaw_deg) for b in (A, B, C)
+    ]
+    here, there = (fused(site, logs)[-1].sources for site in (THREE, Site(boards=tuple(moved))))
+    assert len(here) == 2
+    assert np.allclose([turn @ s.position_m + shift_m for s in here], [s.position_m for s in there], 0, 0.005)
+
+
+ODD = st.sampled_from([0.0, 1.0, -1.0, 0.5, 1e-12, 1e9, -1e300])
+AXES = st.sampled_from([(1, 0, 0), (0, 0, 1), (0, 0, -1), (0, 0, 0), (0.9848, 0.1736, 0), (1e300, 1e300, 0)])
+SOURCES = st.builds(Source, id=st.integers(-1, 2), direction=AXES, **dict.fromkeys(
+    ["azimuth_deg", "elevation_deg", "confidence", "level_dbfs", "age_s", "error_deg", "activity"], ODD))  # fmt: skip
+
+
+@pytest.mark.filterwarnings("error")
+@given(st.lists(st.lists(SOURCES, max_size=3), min_size=3, max_size=3))
+def test_any_numbers_give_finite_positions(sources):
+    for step in fused(THREE, [[result(seq, own) for seq in range(5)] for own in sources]):
+        assert msgspec.json.decode(msgspec.json.encode(step), type=Positions) == step
+
+
+@given(st.integers(0, 1000))
+def test_a_board_is_written_with_the_angles_of_its_rotation(seed):
+    for board in (*misturned(THREE, 170, seed).boards, replace(A, pitch_deg=90, roll_deg=seed % 90)):
+        assert np.allclose(A.turned_to(board.rotation).rotation, board.rotation, atol=1e-3)
+
+
+@given(st.lists(st.floats(-4, 8), min_size=3, max_size=3))
+def test_belief_propagation_is_exact_on_a_chain(scores):
+    pairs, nothing = np.array([[0, 1, 2], [1, 2, 3]]), np.zeros(0, int)
+    chance, _ = compete(pairs, np.array(scores), np.full(3, -60.0), Joins(nothing, nothing, nothing, nothing))
+    worlds = np.array([w for w in itertools.product((0, 1), repeat=3) if not w[1] or sum(w) == 1])
+    weights = np.exp(worlds @ scores)
+    assert np.allclose(chance, weights @ worlds / weights.sum(), atol=0.01)
+
+
+@pytest.mark.parametrize("sigmas", [(1, 1, 1), (1, 0.01, 0.01), (1, 0.5, 0.1)])
+def test_the_radius_holds_nine_in_ten(sigmas):
+    distances = np.linalg.norm(np.random.default_rng(0).normal(0, sigmas, (100_000, 3)), axis=1)
+    assert radius_90(np.diag(np.square(sigmas, dtype=float))) == pytest.approx(np.quantile(distances, 0.9), rel=0.02)
