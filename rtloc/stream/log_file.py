@@ -18,9 +18,11 @@ _LATEST_S = 1e11  # in the year 5138; a later time is in another unit
 class _Heading(msgspec.Struct):
     type: str
     version: int
+    method: str = ""  # which only a result has
 
 
-_heading, _result = msgspec.json.Decoder(_Heading), msgspec.json.Decoder(Result)
+_strict = msgspec.json.Decoder(Result)
+_heading, _result = msgspec.json.Decoder(_Heading, strict=False), msgspec.json.Decoder(Result, strict=False)
 
 
 def results_in(path: Path) -> Iterator[Result]:
@@ -35,10 +37,12 @@ def results_in(path: Path) -> Iterator[Result]:
                 raise InputError(
                     f"{path} has version {heading.version}, but this rtloc reads up to {VERSION}: upgrade rtloc"
                 )
-            if heading.type != "doa":
+            if heading.type != "doa" and not heading.method:
                 continue
-            if abs((result := _result.decode(line)).time_unix_s) > _LATEST_S:
+            result = _result.decode(line)
+            if not abs(result.time_unix_s) < _LATEST_S:
                 raise msgspec.ValidationError("its time_unix_s is not in seconds")
+            result = _strict.decode(msgspec.json.encode(result))  # which refuses a "nan" that came as text
         except (msgspec.DecodeError, RecursionError) as error:
             faults, first_fault = faults + 1, first_fault or f"line {number}: {error}"
             continue

@@ -57,6 +57,7 @@ def test_names_stay_text_in_a_csv(tmp_path):
 SAVINGS = {
     "PowerShell": lambda data: data.decode().replace("\n", "\r\n").encode("utf-16"),
     "Notepad": lambda data: b"\xef\xbb\xbf\r\n" + data.replace(b"\n", b" \r\n").rstrip(),
+    "pandas": lambda data: data.replace(b'"id":1,', b'"id":1.0,').replace(b'"version":1,', b'"version":"1",'),
     "gzip": gzip.compress,
     "with topics": lambda data: payload_of(status()) + b"\n" + data.replace(b'{"type"', b'doa {"type"'),
 }
@@ -105,6 +106,7 @@ QUIET = [replace(result, sources=()) for result in LOGS[1]]
     ("second", "cause"),
     [
         (b"array_id,seq\r\ndoor,0\r\n", "has no doa messages (line 1"),
+        (lines_of(LOGS[1]).replace(b'"doa"', b'"DOA"'), "Invalid value 'DOA'"),
         (b"", "has no doa messages;"),
         (lines_of([replace(LOGS[1][0], array_id="uma16")]), 'array_id "uma16", which is not in the site file'),
         (lines_of([replace(LOGS[1][0], version=2)]), "has version 2"),
@@ -113,7 +115,7 @@ QUIET = [replace(result, sources=()) for result in LOGS[1]]
         (lines_of(shifted(QUIET, 500)), "no time in common"),
         (gzip.compress(lines_of(LOGS[1]))[:-30], "cannot read"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_bad_log_is_refused(tmp_path, second, cause):
     with pytest.raises(InputError) as refusal:
