@@ -1,10 +1,10 @@
 """CPU, accuracy and memory of rtloc's methods and of other localizers, on the same simulated audio in one run.
 
 The audio is three talkers, 15 and 10 degrees apart, in rooms with a T60 of 0.7 s. Everything runs on one thread,
-and start-up is left out. Needs Linux and an otherwise idle machine.
+and start-up is left out. Further tables try its limits: scattered `arrays`, the longest `steps`, `whole` recordings,
+the first `start`, and `growth` with the job. Name some TABLES, or get all. Needs Linux and an otherwise idle machine.
 """
 
-import os
 import statistics
 import sys
 import tempfile
@@ -36,17 +36,18 @@ from rtloc.dsp.stft import Stft
 from rtloc.methods.base import Method
 from rtloc.plan import make_plan
 from rtloc.settings import MethodName
-from rtloc.simulation import Emitter, Scene, microphones_of, sounds
 from rtloc.tracking import tracker
 from rtloc.tracking.tracker import Tracker
 from tests import literal
-from tools import benchmark_odas
+from tools import benchmark_limits, benchmark_odas
 from tools.costs import command_cost, cpu_s
+from tools.running_daemon import ROOT
 from tools.scenes import RATE_HZ, Take, make_take
 from tools.scoring import bare_result, score_of
 from tools.tables import heading, row
 
 _LONG_S, _ROUNDS = 60, 7
+_BEFORE = "rtloc locate, the other checkout"
 Run = Callable[[np.ndarray], tuple[float, float]]  # from samples to CPU seconds and peak MB
 _STAGES: dict[str, list[tuple[object, str]]] = {
     "STFT": [(Stft, "feed"), (Stft, "transform")],
@@ -60,19 +61,22 @@ _STAGES: dict[str, list[tuple[object, str]]] = {
 }
 
 
-def locate_command(method: str, samples: np.ndarray) -> tuple[float, float]:
+def locate_command(checkout: Path, method: str, samples: np.ndarray) -> tuple[float, float]:
     with tempfile.NamedTemporaryFile(suffix=".wav") as file:
         soundfile.write(file.name, samples, RATE_HZ, "PCM_24")
         return command_cost(
             [sys.executable, "-m", "rtloc", "locate", file.name, "--format=jsonl", f"--method={method}"],
-            Path(sys.path[0]),
+            checkout,
         )
 
 
-def show_programs(takes: list[Take], odas: Path | None) -> None:
+def show_programs(takes: list[Take], odas: Path | None, before: Path | None) -> None:
     """Whole programs on a long file, less the same on a short one. They take turns, to share any slow spell."""
-    runs: dict[str, Run] = {f"rtloc locate, {name}": partial(locate_command, name) for name in get_args(MethodName)}
-    f1s = [score_of(takes, partial(_locate, Settings(method=name))).f1 for name in get_args(MethodName)]
+    methods = get_args(MethodName)
+    runs: dict[str, Run] = {f"rtloc locate, {name}": partial(locate_command, ROOT, name) for name in methods}
+    f1s: list[float | str] = [score_of(takes, partial(_locate, Settings(method=name))).f1 for name in methods]
+    if before:
+        runs[_BEFORE], f1s = partial(locate_command, before, methods[0]), [*f1s, ""]
     if odas:
         for rate in benchmark_odas.INTERPOLATIONS:
             runs[f"ODAS, interpRate {rate}"] = partial(benchmark_odas.cost, odas, rate)
@@ -80,21 +84,19 @@ def show_programs(takes: list[Take], odas: Path | None) -> None:
             f1s.append(max(score_of(takes, tracks).f1 for tracks in tunings))
     long = np.resize(np.concatenate([take.samples for take in takes]), ((_LONG_S + 1) * RATE_HZ, 16))
     costs, peaks_mb = defaultdict(list), {}
+    for run in runs.values():
+        run(long[:RATE_HZ])  # which may compile
     for _ in range(_ROUNDS):
         for name, run in runs.items():
             (short_s, _), (long_s, peaks_mb[name]) = run(long[:RATE_HZ]), run(long)
             costs[name].append((long_s - short_s) / _LONG_S)
     for name, f1 in zip(runs, f1s, strict=True):
         row(name, f"{statistics.median(costs[name]):.3f}", f1, f"{peaks_mb[name]:.0f} resident")
-    if odas:
-        ours, *_, theirs = costs.values()
-        ratios = sorted(np.divide(ours, theirs))
-        row(
-            "The default against the cheaper ODAS",
-            f"{np.median(ratios):.2f} times ({ratios[0]:.2f} to {ratios[-1]:.2f})",
-            "",
-            "",
-        )
+    ours, *_, last = costs.values()
+    for name, theirs in (("the other checkout", costs.get(_BEFORE)), ("the cheaper ODAS", odas and last)):
+        if theirs:
+            low, middle, high = np.percentile(np.divide(ours, theirs), [0, 50, 100])
+            row(f"The default against {name}", f"{middle:.2f} times ({low:.2f} to {high:.2f})", "", "")
 
 
 def _locate(settings: Settings, samples: np.ndarray) -> list[Result]:
@@ -198,38 +200,35 @@ def show_solver(samples: np.ndarray) -> None:
     )
 
 
-def show_general_path() -> None:
-    turn, random = np.arange(8) * np.pi / 4, np.random.default_rng(0)
-    shapes = {
-        "8 in a ring, 12 cm across": 0.06 * np.c_[np.cos(turn), np.sin(turn), 0 * turn],
-        "16 scattered over 20 cm square": random.uniform(-0.1, 0.1, (16, 3)) * [1, 1, 0],
-        "8 scattered through a 14 cm cube": random.uniform(-0.07, 0.07, (8, 3)),
-    }
-    heading("Microphones", "CPU seconds for each second, three talkers")
-    with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, XDG_CACHE_HOME=folder):
-        for name, positions in shapes.items():
-            (path := Path(folder, "array.toml")).write_text(f"positions_m = {positions.tolist()}")
-            settings = Settings(array=str(path))
-            talkers = [Emitter(sounds.voice(6, n), 50 * n, 30) for n in range(3)]
-            samples = Scene(talkers, microphones_m=microphones_of(settings)).render()
-            row(name, cpu_s(partial(Localizer(settings).process, samples)) / 6)
+def show_comparison(takes: list[Take], odas: Path | None, before: Path | None) -> None:
+    heading("Localizer", "CPU seconds for each second", "F1", "Peak memory (MB)")
+    show_programs(takes, odas, before)
+    for algorithm in ("SRP", "NormMUSIC"):
+        show_pyroomacoustics(takes, algorithm)
+    show_literal(takes[0])
 
 
 @click.command(help=__doc__)
+@click.argument("tables", nargs=-1, type=click.Choice(["programs", "stages", *benchmark_limits.TABLES]))
 @click.option("--odas", type=click.Path(exists=True, dir_okay=False, path_type=Path), help="ODAS's `odaslive`.")
-@click.option("--count", default=2, show_default=True, help="Scenes of 6 s for each spacing.")
-def main(odas: Path | None, count: int) -> None:
+@click.option(
+    "--before",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="Another checkout of rtloc, to measure in turn with this one.",
+)
+@click.option("--count", default=2, show_default=True, help="Scenes of 6 s for each spacing or family.")
+def main(tables: tuple[str, ...], odas: Path | None, before: Path | None, count: int) -> None:
     takes = [make_take(family, 0, number) for family in ("close15", "close10") for number in range(count)]
-    joined = np.concatenate([take.samples for take in takes])
     with threadpool_limits(1):
-        heading("Localizer", "CPU seconds for each second", "F1", "Peak memory (MB)")
-        show_programs(takes, odas)
-        for algorithm in ("SRP", "NormMUSIC"):
-            show_pyroomacoustics(takes, algorithm)
-        show_literal(takes[0])
-        show_stages(joined, make_take("empty", 0, 0, seconds=30).samples)
-        show_solver(takes[0].samples)
-        show_general_path()
+        if not tables or "programs" in tables:
+            show_comparison(takes, odas, before)
+        if not tables or "stages" in tables:
+            show_stages(np.concatenate([take.samples for take in takes]), make_take("empty", 0, 0, seconds=30).samples)
+            show_solver(takes[0].samples)
+    for name, show in benchmark_limits.TABLES.items():
+        if not tables or name in tables:
+            with benchmark_limits.workbench(before, count) as bench:
+                show(bench)
 
 
 if __name__ == "__main__":

@@ -64,7 +64,7 @@ def aligned(*shape: int) -> np.ndarray:
 
 
 @kernel
-def _first_aligned(room: np.ndarray) -> int:
+def _first_aligned(room: np.ndarray) -> np.intp:
     """NumPy itself takes several times as long to tell an address."""
     return -np.intp(room.ctypes.data) % 64 // 4
 
@@ -215,7 +215,7 @@ def pair_of(_typing: Any, re: Any, im: Any) -> Any:
 def _part(first: int) -> Any:
     def part(_typing: Any, value: Any) -> Any:
         lanes = range(first, first + LANES)
-        return _VECTOR(_PAIR), lambda _context, builder, _, arguments: _shuffle(builder, *arguments * 2, lanes)
+        return _VECTOR(_PAIR), lambda _context, builder, _, given: _shuffle(builder, given[0], given[0], lanes)
 
     return intrinsic(part)
 
@@ -226,7 +226,7 @@ real, imag = _part(0), _part(LANES)
 @intrinsic
 def times_j(_typing: Any, value: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        swapped = _shuffle(builder, *arguments * 2, [*range(LANES, 2 * LANES), *range(LANES)])
+        swapped = _shuffle(builder, arguments[0], arguments[0], [*range(LANES, 2 * LANES), *range(LANES)])
         return builder.fmul(swapped, _LLVM_PAIR([-1.0] * LANES + [1.0] * LANES), flags=_FLAGS)
 
     return _PAIR(_PAIR), generate

@@ -22,7 +22,7 @@ CONFIRM_GAIN, INITIATE_GAIN, HEARD_GAIN = 13.0, 9.0, 2.9
 NOISE_DIMENSIONS = 7.0
 SENSITIVITY_RANGE = 10.0  # by which all three fall from sensitivity 0 to 1
 ONSET_WEIGHT = 0.45  # which the flutter of steady noise seldom gives a cell
-STEP_WORK = 7200  # places times frames, 40 over a usual history: after that, a step leaves what it can to the next
+STEP_WORK = 32 * 180  # places times frames, of which a usual history has 180: then a birth waits for the next step
 STILL = 0.1  # of a beam's width: a path that keeps within this is explained as one place
 
 

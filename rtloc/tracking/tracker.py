@@ -1,7 +1,7 @@
 """From cells to tracks. Every decision rests on one score, `likelihood`, and is taken anew as the audio goes on."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -26,8 +26,6 @@ from rtloc.tracking.tones import hold_tones
 from rtloc.tracking.track import Estimate, Track
 from rtloc.tracking.uncertainty import weigh_aliases
 
-Revision = Generator[Hypothesis | None, None, Hypothesis | None]
-
 
 class Tracker:
     def __init__(self, plan: Plan, method: Method) -> None:
@@ -36,7 +34,7 @@ class Tracker:
         self._reporter, self._summary = Reporter(self._scene), Summary(plan)
         self._background = Background(self._scene) if plan.settings.learn_background else None
         self._searches, self._searched_s = 0, 0.0
-        self._revision: Revision | None = None  # while one is under way
+        self._revision: Iterator[Hypothesis | None] | None = None  # while one is under way
 
     def step(self, cells: Cells, now_s: float, effort: float) -> None:
         scene, search = self._scene, self._search
@@ -45,37 +43,24 @@ class Tracker:
         search.listen(cells, unexplained)
         if not self._revision and search.is_due(effort):
             self._revision = self._revise(effort)
-        hold_tones(scene, self._go_on_revising())
+        if hypothesis := next(self._revision) if self._revision else None:
+            self._revision = None
+        hold_tones(scene, hypothesis)
         self._reporter.note_sounds()
         end_trails(scene)
         self._reporter.confirm()
 
-    def _revise(self, effort: float) -> Revision:
-        """Search, and take every decision anew. It yields to go on in the next step, and gives its hypotheses."""
-        scene, turn = self._scene, self._searches
+    def _revise(self, effort: float) -> Iterator[Hypothesis | None]:
+        """Search, and take every decision anew. It gives the hypothesis; before that, None if it takes two steps."""
+        scene = self._scene
         peaks, candidates = self._search.run(effort)
         hypothesis, changed = yield from initiate(scene, candidates)
-        if changed:
-            return self._judge(hypothesis, True, candidates)
-        if judged := scene.is_busy:
-            yield self._judge(hypothesis, False, candidates)
-            hypothesis = scene.weigh(scene.paths())
-        if split(scene, peaks, hypothesis.scores, turn):
-            return self._judge(scene.weigh(scene.paths()), True, candidates)
-        return None if judged else self._judge(hypothesis, False, candidates)
-
-    def _go_on_revising(self) -> Hypothesis | None:
-        try:
-            return next(self._revision) if self._revision else None
-        except StopIteration as end:
-            self._revision = None
-            return end.value
-
-    def _judge(self, hypothesis: Hypothesis, changed: bool, candidates: np.ndarray) -> Hypothesis:
+        if not changed and split(scene, peaks, hypothesis.scores, self._searches):
+            hypothesis, changed = scene.weigh(scene.paths()), True
         hypothesis = self._delete(hypothesis)
         self._classify(hypothesis, changed)
-        weigh_aliases(self._scene, candidates)
-        return hypothesis
+        weigh_aliases(scene, candidates)
+        yield hypothesis
 
     def _observe(self, cells: Cells, now_s: float) -> None:
         """Move the history on. The gain that leaves it goes into each track's past, which a tone keeps from fading."""
@@ -138,8 +123,7 @@ class Tracker:
     def summarise(self) -> list[Estimate]:
         """No move can show any more, so the tracks that were waiting for one count too."""
         reported = {track.id for track in self._reporter.confirmed}
-        while self._revision:
-            self._go_on_revising()
+        if self._revision and any(self._revision):
             self._reporter.note_sounds()
         self._reporter.confirm(wait=False)
         self._summary.add([estimate for estimate in self.estimates() if estimate.id not in reported], steps=0)

@@ -66,8 +66,8 @@ class MicrophoneDictionary(_Microphones, TableDictionary):
 
     def use(self, working: np.ndarray) -> None:
         self._set_amplitudes(working)
-        masks = np.zeros_like(self._spread)
-        masks[:, *np.diag_indices(2 * len(working))] = np.tile(self._amplitudes, 2)[:, None] * len(working) ** 0.5
+        masks, rows = np.zeros_like(self._spread), np.arange(2 * len(working))
+        masks[:, rows, rows] = np.tile(self._amplitudes, 2)[:, None] * len(working) ** 0.5
         self._masks = None if working.all() else masks
 
     def reset(self) -> None:
