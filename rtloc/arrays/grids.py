@@ -40,10 +40,10 @@ def fine_step(aperture: Aperture, wavelength_m: float) -> float:
 
 
 def far_grid(aperture: Aperture, wavelength_m: float) -> Grid:
-    """Uniform in those. Where each place costs a column in a table, a quarter of a beam is enough to start a track."""
+    """Uniform in those. Where each place costs a column in a table, a sixth of a beam is enough to start a track."""
     if aperture.lattice or aperture.dimensions == 1:
         return even_grid(aperture, fine_step(aperture, wavelength_m))
-    return even_grid(aperture, _bounded(aperture, wavelength_m / aperture.length_m / 4))
+    return even_grid(aperture, _bounded(aperture, wavelength_m / aperture.length_m / 6))
 
 
 def _bounded(aperture: Aperture, step: float) -> float:

@@ -3,11 +3,25 @@
 The rows of a product's factors must be a multiple of `BLOCK`.
 """
 
-from typing import Any
-
 import numpy as np
 
-from rtloc.dsp.simd import aligned, fill, inlined, kernel, load, maximum, sqrt, store, zeros
+from rtloc.dsp.simd import (
+    LANES,
+    aligned,
+    dot,
+    fill,
+    inlined,
+    kernel,
+    load,
+    load_pair,
+    load_two,
+    maximum,
+    pair_of,
+    sqrt,
+    store,
+    store_two,
+    zeros,
+)
 
 BLOCK = 4
 
@@ -45,47 +59,56 @@ def sandwich(outer: np.ndarray, symmetric: np.ndarray, scratch: np.ndarray, out:
     multiply(scratch, outer, out, True)
 
 
-def transform(matrices: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
-    """A B, for any number of columns of B."""
-    _transform(matrices, snapshots, out := aligned(*matrices.shape[:2], snapshots.shape[2]))
-    return out
+class Projection:
+    """Matrices A that stay the same, with each two rows side by side so that they load as pairs."""
+
+    def __init__(self, matrices: np.ndarray) -> None:
+        groups, rows, columns, _ = matrices.shape
+        self._pairs = aligned(groups, rows // 2, columns, 2)
+        self._pairs[:] = matrices.reshape(groups, -1, 2, columns, LANES).swapaxes(2, 3)
+
+    def matrices(self) -> np.ndarray:
+        groups, _, columns, _, _ = self._pairs.shape
+        return np.ascontiguousarray(self._pairs.swapaxes(2, 3)).reshape(groups, -1, columns, LANES)
+
+    def forward(self, vectors: np.ndarray) -> np.ndarray:
+        """A B, for any number of columns of B."""
+        out = aligned(len(vectors), 2 * self._pairs.shape[1], vectors.shape[2])
+        _forward(self._pairs, vectors, out)
+        return out
+
+    def back(self, vector: np.ndarray) -> np.ndarray:
+        """A^T x, for x shaped (groups, rows, LANES)."""
+        _back(self._pairs, vector, out := zeros(len(vector), self._pairs.shape[2]))
+        return out
 
 
 @kernel
-def _transform(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+def _forward(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    """In tiles of two pairs of rows by three columns."""
     for g in range(a.shape[0]):
-        for i in range(0, a.shape[1], 4):
-            for j in range(0, b.shape[2], 2):
-                k = min(j + 1, b.shape[2] - 1)
-                s00 = s01 = s10 = s11 = s20 = s21 = s30 = s31 = fill(0)
+        for i in range(0, a.shape[1], 2):
+            for j in range(0, b.shape[2], 3):
+                columns = j, min(j + 1, b.shape[2] - 1), min(j + 2, b.shape[2] - 1)
+                s00 = s01 = s02 = s10 = s11 = s12 = pair_of(0, 0)
                 for n in range(a.shape[2]):
-                    s00, s10, s20, s30 = _add_column(a, g, i, n, load(b, (g, n, j)), s00, s10, s20, s30)
-                    s01, s11, s21, s31 = _add_column(a, g, i, n, load(b, (g, n, k)), s01, s11, s21, s31)
-                tile = (s00, s01, s10, s11, s20, s21, s30, s31)
-                for n in range(8):
-                    store(out, (g, i + n // 2, k if n % 2 else j), tile[n])
-
-
-@inlined
-def _add_column(a: np.ndarray, g: int, i: int, n: int, factor: Any, s0: Any, s1: Any, s2: Any, s3: Any) -> tuple:
-    """Rows i to i + 3 of A's column n, times the factor, added to four sums."""
-    s0, s1 = s0 + load(a, (g, i, n)) * factor, s1 + load(a, (g, i + 1, n)) * factor
-    return s0, s1, s2 + load(a, (g, i + 2, n)) * factor, s3 + load(a, (g, i + 3, n)) * factor
-
-
-def transposed_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """A^T x, for vectors shaped (groups, rows, LANES)."""
-    _transposed_times(matrices, vectors, out := zeros(len(matrices), matrices.shape[2]))
-    return out
+                    a0, a1 = load_pair(a, (g, i, n)), load_pair(a, (g, i + 1, n))
+                    b0, b1, b2 = load(b, (g, n, j)), load(b, (g, n, columns[1])), load(b, (g, n, columns[2]))
+                    s00, s01, s02 = s00 + a0 * b0, s01 + a0 * b1, s02 + a0 * b2
+                    s10, s11, s12 = s10 + a1 * b0, s11 + a1 * b1, s12 + a1 * b2
+                tile = (s00, s01, s02, s10, s11, s12)
+                for n in range(6):
+                    row, column = 2 * (i + n // 3), columns[n % 3]
+                    store_two(out, (g, row, column), (g, row + 1, column), tile[n])
 
 
 @kernel
-def _transposed_times(a: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
+def _back(a: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
     for g in range(a.shape[0]):
         for i in range(a.shape[1]):
-            factor = load(x, (g, i))
+            factors = load_two(x, (g, 2 * i), (g, 2 * i + 1))
             for j in range(a.shape[2]):
-                store(out, (g, j), load(out, (g, j)) + load(a, (g, i, j)) * factor)
+                store(out, (g, j), load(out, (g, j)) + dot(load_pair(a, (g, i, j)), factors))
 
 
 @kernel

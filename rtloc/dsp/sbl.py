@@ -1,9 +1,11 @@
 """Multi-dictionary sparse Bayesian learning."""
 
+from functools import partial
+
 import numpy as np
 
 from rtloc.dsp.dictionaries import Dictionary
-from rtloc.dsp.matrices import invert, sandwich, transposed_times
+from rtloc.dsp.matrices import invert, sandwich
 from rtloc.dsp.simd import kernel, zeros
 from rtloc.dsp.window import Moments
 
@@ -31,11 +33,14 @@ class Solver:
         """Update gamma in place, and return by what share of its sum it changed."""
         self._dictionary.model(gamma, self._work)
         invert(self._work, noise, self._triangle, self._inverse)
-        self._dictionary.focus(gamma, lambda: transposed_times(self._inverse, moments.mean * moments.weights[:, None]))
+        self._dictionary.focus(gamma, partial(self._residual, moments))
         sandwich(self._inverse, moments.covariance, self._work, self._outer)
         explained = self._dictionary.correlate(self._outer, moments.weights)
         expected = self._dictionary.correlate(self._inverse, moments.weights)
         return float(_update(gamma, explained, expected))
+
+    def _residual(self, moments: Moments) -> np.ndarray:
+        return np.einsum("gijl,gjl->gil", self._inverse, moments.mean * moments.weights[:, None])
 
 
 @kernel

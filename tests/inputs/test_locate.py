@@ -18,6 +18,7 @@ from matplotlib.image import imread
 from scipy.io import savemat
 
 from rtloc.audio.recording.wav_writer import Label, WavWriter
+from rtloc.cli.progress import ProgressLine
 from rtloc.settings import Settings
 from tests.inputs.support import error_deg, payloads, run, talker, without
 from tools.running_daemon import PATIENCE_S, rtloc_command
@@ -194,6 +195,16 @@ def test_a_long_file_shows_progress_on_a_terminal_and_stops_when_told(tmp_path, 
         assert process.wait(PATIENCE_S) == 0
     os.close(screen)
     assert [path.name for path in tmp_path.iterdir()] == ["hours.raw"]
+
+
+def test_progress_is_not_complete_while_the_map_is_being_solved(monkeypatch, caplog):
+    monkeypatch.setattr("rtloc.cli.progress._LOG_EVERY_S", 0)
+    caplog.set_level("INFO", "rtloc")
+    line = ProgressLine()
+    line.begin("talk.wav")
+    for told in [(3, 6), (6, 6), (0, 0, 0.25)]:
+        line.update(*told)
+    assert caplog.messages == ["talk.wav: 50%, 0:03 of 0:06", "talk.wav: 25%, solving the map"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

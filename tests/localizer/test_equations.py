@@ -9,8 +9,9 @@ from rtloc import Localizer, Settings
 from rtloc.dsp.dictionaries.explicit import PairDictionary
 from rtloc.dsp.dictionaries.lags import BaselineDictionary
 from rtloc.dsp.dictionaries.microphones import LatticeMicrophoneDictionary, MicrophoneDictionary
+from rtloc.dsp.dictionaries.table import UNIT
 from rtloc.dsp.sbl import Solver
-from rtloc.dsp.simd import to_lanes
+from rtloc.dsp.simd import from_lanes, to_lanes, zeros
 from rtloc.dsp.window import Window
 from rtloc.plan import make_plan
 from tests import literal
@@ -122,6 +123,26 @@ def test_both_paths_match_the_update_on_all_pairs_with_weighted_cells(path, mask
         assert np.corrcoef(gamma, expected)[0, 1] > 0.98
     else:
         assert_same_map(gamma, expected)
+
+
+def test_a_table_gives_the_places_in_focus_their_own_forms_and_the_rest_their_mean():
+    plan, random = make_plan(Settings(band_hz=(4100, 4850)), RATE), np.random.default_rng(0)
+    dictionary = PairDictionary(plan.bands, plan.aperture, plan.grid, active_level=4)
+    columns = from_lanes(dictionary._table)[:, :, 0] / UNIT
+    gamma, strong, hidden = np.full(len(plan.grid.places), 1e-4, np.float32), [300, 2000, 2001], 1234
+    gamma[strong] = 0.5, 1.0, 0.2
+
+    dictionary.model(gamma, model := zeros(1, dictionary.size, dictionary.size))
+    assert gamma.sum() > 1.1 * gamma[strong].sum()
+    np.testing.assert_allclose(from_lanes(model), columns.transpose(0, 2, 1) * gamma @ columns, atol=1e-3)
+
+    dictionary.focus(gamma, lambda: to_lanes(columns[:, hidden]))
+    weights = random.random(8)
+    found = dictionary.correlate(model, to_lanes(weights))
+    expected = weights @ (columns @ from_lanes(model) * columns).sum(2)
+    shared = found == np.median(found)
+    assert not shared[[*strong, hidden]].any() and shared.mean() > 0.9
+    np.testing.assert_allclose(found, np.where(shared, expected[shared].mean(), expected), rtol=1e-3)
 
 
 def test_the_two_microphone_dictionaries_agree():

@@ -156,6 +156,15 @@ def test_the_whole_recording_and_its_maps(samples):
         assert near(result, maps.azimuth_deg[column], maps.elevation_deg[row], 5)
 
 
+def test_the_map_of_a_whole_recording_is_solved_once_it_is_asked_for_and_shows_its_progress(samples):
+    localizer, shares = Localizer(), []
+    localizer._method.show_progress = shares.append
+    localizer.process_whole([samples])
+    assert not shares
+    assert localizer.maps() == localizer.maps()
+    assert shares == sorted(shares) and shares[len(shares) // 4] < 0.5 and shares.index(1) == len(shares) - 1
+
+
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_short_whole_recording_has_the_neighbour_who_began_just_before_its_end(seed):
     clip = talkers((-8, 0), (8, 0), seconds=1.5, seed=seed)[: RATE * 3 // 10]

@@ -135,6 +135,12 @@ def installed(tmp_path):
     return lambda *command: subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
 
 
+def test_cached_kernels_load_without_numbas_compiler(installed):
+    """It brings SciPy's linear algebra with it, and the two would cost every daemon 48 MB."""
+    done = installed(sys.executable, "-c", "import sys, rtloc; rtloc.Localizer(); print('scipy.linalg' in sys.modules)")
+    assert done.stdout == "False\n", done.stderr
+
+
 def test_an_upgrade_of_the_vector_operators_alone_takes_effect(installed, tmp_path):
     (tmp_path / "sums.py").write_text(
         "from rtloc.dsp.simd import fill, kernel, total\n"

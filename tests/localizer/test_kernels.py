@@ -13,7 +13,8 @@ from rtloc import Localizer, Settings
 from rtloc.dsp import beams, fft, matrices
 from rtloc.dsp.beams import Beamformer
 from rtloc.dsp.dictionaries import pairs
-from rtloc.dsp.simd import from_lanes, to_lanes, zeros
+from rtloc.dsp.dictionaries.delays import DelayAndSum
+from rtloc.dsp.simd import aligned, from_lanes, to_lanes, zeros
 from rtloc.dsp.stft import Stft
 from rtloc.dsp.window import Window
 from rtloc.plan import make_plan
@@ -37,6 +38,30 @@ def test_products_and_inverses(seed, blocks, inner):
     np.testing.assert_allclose(
         from_lanes(inverse), np.linalg.inv(a @ a.transpose(0, 2, 1) + 0.5 * np.eye(size)), atol=1e-3
     )
+
+
+@given(SEEDS, st.integers(1, 6), st.integers(1, 20), st.integers(1, 8))
+def test_a_projection_goes_forward_and_back(seed, blocks, inner, columns):
+    random = np.random.default_rng(seed)
+    a, b, x = (random.standard_normal((16, *shape)) for shape in [(4 * blocks, inner), (inner, columns), (4 * blocks,)])
+    projection = matrices.Projection(to_lanes(a))
+    np.testing.assert_allclose(from_lanes(projection.forward(to_lanes(b))), a @ b, atol=1e-4)
+    np.testing.assert_allclose(from_lanes(projection.back(to_lanes(x))), np.einsum("kij,ki->kj", a, x), atol=1e-4)
+
+
+@given(SEEDS, st.integers(1, 10))
+def test_an_srp_map_from_the_nearest_delays_is_the_sum_over_bands_and_pairs(seed, count):
+    random, wavenumbers = np.random.default_rng(seed), np.linspace(5, 140, 8)
+    difference_m, spectra = random.uniform(-0.4, 0.4, (count, 50)), random.standard_normal((8, count, 2), np.float32)
+    expected = np.einsum("kp,kpq->q", spectra @ [1, -1j], np.exp(1j * wavenumbers[:, None, None] * difference_m)).real
+    found = DelayAndSum(difference_m, wavenumbers).map_of(spectra.reshape(8, -1))
+    assert np.linalg.norm(found - expected) < 0.07 * np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize("shape", [(1,), (3, 5), (0, 2)])
+def test_aligned_room_begins_on_a_cache_line(shape):
+    rooms = [aligned(*shape) for _ in range(20)]
+    assert all(room.shape == (*shape, 8) and (room.ctypes.data % 64 == 0 or not room.size) for room in rooms)
 
 
 @pytest.mark.parametrize(

@@ -74,6 +74,18 @@ def test_a_gain_is_the_log_likelihood_ratio_with_and_without_a_member(seed, sour
         np.testing.assert_allclose(found[n], expected, rtol=0.01, atol=0.01)
 
 
+def test_a_frames_gain_does_not_depend_on_which_others_are_explained_with_it():
+    places = PLAN.settle([[0.3, -0.2, 0, 0], [-0.4, 0.1, 0, 0], [0, 0.5, 0, 0]])
+    scene, _ = heard(places, 1.0, np.random.default_rng(0))
+    whole, early, late = (
+        scene.likelihood.explain(places, 2, slice(*ends)) for ends in [(170, 180), (170, 177), (177, 180)]
+    )
+    for name, axis in (("signals", 1), ("shares", 1), ("gains", 2)):
+        joined, expected = np.concatenate([getattr(early, name), getattr(late, name)], axis), getattr(whole, name)
+        assert np.array_equal(*(each[model.GROSS] if name == "gains" else each for each in (joined, expected)))
+    assert np.add(early.scores, late.scores) == pytest.approx(whole.scores, rel=1e-5)
+
+
 @given(st.integers(0, 1000))
 def test_noise_alone_gives_no_net_gain(seed):
     random = np.random.default_rng(seed)

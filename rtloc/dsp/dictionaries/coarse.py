@@ -10,7 +10,7 @@ from rtloc.arrays.aperture import Aperture
 from rtloc.arrays.grids import Grid
 from rtloc.dsp.bands import Bands
 from rtloc.dsp.dictionaries import Dictionary, Residual
-from rtloc.dsp.matrices import sandwich, transform, transposed_times
+from rtloc.dsp.matrices import Projection, sandwich
 from rtloc.dsp.simd import from_lanes, to_lanes, zeros
 
 
@@ -28,6 +28,7 @@ class CoarseMapDictionary(Dictionary):
         square = np.pad(rows, ((0, 0), (0, self.size - rows.shape[1]), (0, 0)))
         square[abs(square) < 1e-7] = 0  # rounding dust, whose products would be denormal and slow
         self._factor, self._transposed = to_lanes(square), to_lanes(square.transpose(0, 2, 1))
+        self._projection = Projection(self._factor)
 
     def use(self, working: np.ndarray) -> None:
         self._inner.use(working)
@@ -37,10 +38,10 @@ class CoarseMapDictionary(Dictionary):
         self._inner.reset()
 
     def focus(self, gamma: np.ndarray, residual: Residual) -> None:
-        self._inner.focus(gamma, lambda: transposed_times(self._factor, residual()))
+        self._inner.focus(gamma, lambda: self._projection.back(residual()))
 
     def snapshots(self, phases: np.ndarray) -> np.ndarray:
-        return transform(self._factor, self._inner.snapshots(phases))
+        return self._projection.forward(self._inner.snapshots(phases))
 
     def model(self, gamma: np.ndarray, out: np.ndarray) -> None:
         self._inner.model(gamma, self._whole)
@@ -51,4 +52,4 @@ class CoarseMapDictionary(Dictionary):
         return self._inner.correlate(self._whole, weights)
 
     def steer(self, mean: np.ndarray, covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return self._inner.steer(transposed_times(self._factor, mean), covariance, weights)
+        return self._inner.steer(self._projection.back(mean), covariance, weights)

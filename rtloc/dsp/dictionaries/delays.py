@@ -30,9 +30,11 @@ class DelayAndSum:
 @kernel
 def _add_up(correlations: np.ndarray, nearest: np.ndarray, out: np.ndarray) -> None:
     """out_q = sum_p correlations_p[nearest_pq]."""
-    for first in range(0, len(nearest), 8):  # a few rows stay in the nearest cache, and the sum in a register
+    for p in range(0, len(nearest) - 3, 4):  # four rows stay in the nearest cache, and share the trip to `out`
+        a, b, c, d = np.uintp(p), np.uintp(p + 1), np.uintp(p + 2), np.uintp(p + 3)
         for q in range(len(out)):
-            summed = out[q]
-            for p in range(first, min(first + 8, len(nearest))):
-                summed += correlations[np.uintp(p), nearest[np.uintp(p), q]]
-            out[q] = summed
+            half = correlations[a, nearest[a, q]] + correlations[b, nearest[b, q]]
+            out[q] += half + (correlations[c, nearest[c, q]] + correlations[d, nearest[d, q]])
+    for p in range(len(nearest) // 4 * 4, len(nearest)):
+        for q in range(len(out)):
+            out[q] += correlations[p, nearest[p, q]]

@@ -10,7 +10,7 @@ from rtloc.dsp.dictionaries.cache import cached
 from rtloc.dsp.dictionaries.delays import DelayAndSum
 from rtloc.dsp.dictionaries.pairs import Pairs
 from rtloc.dsp.dictionaries.table import UNIT, TableDictionary, empty_table
-from rtloc.dsp.matrices import multiply, padded, transform, transposed_times
+from rtloc.dsp.matrices import Projection, multiply, padded
 from rtloc.dsp.simd import LANES, from_lanes, to_lanes, zeros
 
 MOST_PAIRS = 256
@@ -29,7 +29,7 @@ class PairDictionary(TableDictionary):
         lead_m = lead_m.astype(np.float32, order="C")
         inputs = (lead_m[pairs[:, 0]] - lead_m[pairs[:, 1]], bands.wavenumbers)
         basis, table = cached(_reduce, inputs, (MOST_RANK, KEPT_ENERGY))
-        self._basis, self._srp = to_lanes(basis), DelayAndSum(*inputs)
+        self._basis, self._srp = Projection(to_lanes(basis)), DelayAndSum(*inputs)
         super().__init__(grid, table, active_level)
 
     def use(self, working: np.ndarray) -> None:
@@ -39,10 +39,11 @@ class PairDictionary(TableDictionary):
         self._masks = None if working.all() else zeros(*self._spread.shape[:3])
         if self._masks is not None:
             scales = np.pad(scales, (0, self._pairs.size - len(scales))).astype(np.float32)
-            multiply(self._basis * scales[:, None], self._basis, self._masks, True)
+            basis = self._basis.matrices()
+            multiply(basis * scales[:, None], basis, self._masks, True)
 
     def snapshots(self, phases: np.ndarray) -> np.ndarray:
-        return transform(self._basis, self._pairs.snapshots(phases))
+        return self._basis.forward(self._pairs.snapshots(phases))
 
     def steer(self, mean: np.ndarray, covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return self._map_of(mean * weights[:, None])
@@ -50,7 +51,7 @@ class PairDictionary(TableDictionary):
     def _map_of(self, vectors: np.ndarray) -> np.ndarray:
         """sum_k d_kq^T x_k, by way of the pairs, which is far quicker than reading the table."""
         amplitudes = self._pairs.amplitudes.repeat(2).astype(np.float32)
-        return self._srp.map_of(from_lanes(transposed_times(self._basis, vectors))[:, : len(amplitudes)] * amplitudes)
+        return self._srp.map_of(from_lanes(self._basis.back(vectors))[:, : len(amplitudes)] * amplitudes)
 
     def _worth_a_visit(self, residual: Residual) -> np.ndarray:
         srp = self._map_of(residual())

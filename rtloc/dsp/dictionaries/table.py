@@ -23,7 +23,7 @@ from rtloc.dsp.simd import (
 )
 from rtloc.errors import InputError
 
-MOST_BYTES = 600e6
+MOST_BYTES = 300e6
 UNIT = 2**15 - 1  # columns are no longer than 1, and are kept as 16-bit fractions of that
 _AT_ONCE = 64  # places, whose columns then stay in the processor's cache
 
