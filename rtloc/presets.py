@@ -28,6 +28,7 @@ class Preset:
     noise_share: float  # of each band's mean eigenvalue
     tolerance: float  # the change at which a warm-started solver stops
     iterations: int  # and the most that it takes
+    whole_iterations: float  # and for a whole recording, if that is fewer than convergence may take
     tracker: str  # a key of `rtloc.tracking.TRACKERS`
 
 
@@ -58,6 +59,7 @@ PRESETS: dict[PresetName, Preset] = {
         noise_share=0.05,
         tolerance=0.25,
         iterations=4,
+        whole_iterations=50,  # the map is only drawn, and its picture has settled by then
         tracker="likelihood",
     ),
     "paper": Preset(
@@ -71,6 +73,7 @@ PRESETS: dict[PresetName, Preset] = {
         noise_share=0.1,
         tolerance=1e-3,
         iterations=25,
+        whole_iterations=np.inf,
         tracker="peaks",
     ),
 }

@@ -1,4 +1,4 @@
-"""Numba's compiler, without the work that small kernels do not need. That is a third of the first start."""
+"""Numba's compiler, without the work that small kernels do not need."""
 
 import gc
 from typing import Any

@@ -45,10 +45,10 @@ class SrpSbl(Method):
 
     def _converge(self, moments: Moments, noise: np.ndarray) -> None:
         """The change falls about as the reciprocal of the iterations, which tells how many are still to come."""
-        share = 0.0
-        for done in range(1, FINAL_ITERATIONS + 1):
+        share, most = 0.0, int(min(self.plan.preset.whole_iterations, FINAL_ITERATIONS))
+        for done in range(1, most + 1):
             change = self._solver.iterate(self.values, moments, noise)
-            share = max(share, done / FINAL_ITERATIONS, FINAL_TOLERANCE / max(change, FINAL_TOLERANCE))
+            share = max(share, done / most, FINAL_TOLERANCE / max(change, FINAL_TOLERANCE))
             self.show_progress(share)
             if change < FINAL_TOLERANCE:
                 break
