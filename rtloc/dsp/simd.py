@@ -32,8 +32,7 @@ _LLVM_PAIR = ir.VectorType(ir.FloatType(), 2 * LANES)
 intrinsic: Callable[..., Any] = numba.extending.intrinsic  # a kernel calls these without their first argument
 _FLAGS = ("contract", "nsz")  # fused multiply-adds, but no reordering
 # Without Numba's runtime a function cannot allocate, and so needs no reference counting: it compiles and runs faster.
-# Numba's rewrites are for array expressions and `print`, which no kernel has.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False, "no_rewrites": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _SOURCE = Path(__file__).read_bytes()  # the vector type and its operators shape every kernel, unnamed
 
 
