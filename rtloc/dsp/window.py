@@ -53,7 +53,7 @@ class Window:
         """Snapshots (groups, size, cells, LANES), which are overwritten, with weights (groups, cells, LANES)."""
         _add_first(snapshots, other_weights, self._other.next_slot())
         _add_first(snapshots, weights, self._first.next_slot())
-        _scale(snapshots, np.sqrt(weights))
+        snapshots *= np.sqrt(weights)[:, None]
         multiply(snapshots, snapshots, self._products, True)
         _add_triangle(self._products, self._second.next_slot())
 
@@ -79,14 +79,6 @@ def _add_first(snapshots: np.ndarray, weights: np.ndarray, slot: np.ndarray) -> 
             for cell in range(snapshots.shape[2]):
                 summed += load(weights, (g, cell)) * (load(snapshots, (g, i, cell)) if i < size else fill(1))
             store(slot, (g, i), summed)
-
-
-@kernel
-def _scale(snapshots: np.ndarray, factors: np.ndarray) -> None:
-    for g in range(snapshots.shape[0]):
-        for i in range(snapshots.shape[1]):
-            for cell in range(snapshots.shape[2]):
-                store(snapshots, (g, i, cell), load(snapshots, (g, i, cell)) * load(factors, (g, cell)))
 
 
 @kernel

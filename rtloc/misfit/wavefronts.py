@@ -235,7 +235,6 @@ def _align(gcc: np.ndarray, m: int, leads: np.ndarray, signs: np.ndarray, sums: 
     leads[m], signs[m] = best - lags // 2 + offset, 1.0 if sums[best] >= 0 else -1.0
 
 
-@kernel
 def _settle_wavefront(
     gcc: np.ndarray, leads: np.ndarray, signs: np.ndarray, sums: np.ndarray, each: np.ndarray
 ) -> float:
@@ -245,7 +244,6 @@ def _settle_wavefront(
     return _agreement(gcc, leads, signs, each)
 
 
-@kernel
 def _grow_wavefront(gcc: np.ndarray, leads: np.ndarray, signs: np.ndarray, sums: np.ndarray, each: np.ndarray) -> float:
     """From nothing: each microphone in turn joins those before it."""
     signs[0] = 1
