@@ -9,7 +9,7 @@ from rtloc import Localizer, Settings
 from rtloc.dsp.dictionaries.explicit import PairDictionary
 from rtloc.dsp.dictionaries.lags import BaselineDictionary
 from rtloc.dsp.dictionaries.microphones import LatticeMicrophoneDictionary, MicrophoneDictionary
-from rtloc.dsp.dictionaries.table import UNIT
+from rtloc.dsp.dictionaries.tabulated import UNIT
 from rtloc.dsp.sbl import Solver
 from rtloc.dsp.simd import from_lanes, to_lanes, zeros
 from rtloc.dsp.window import Window

@@ -9,7 +9,7 @@ from rtloc.dsp.dictionaries import Residual
 from rtloc.dsp.dictionaries.cache import cached
 from rtloc.dsp.dictionaries.delays import DelayAndSum
 from rtloc.dsp.dictionaries.pairs import Pairs
-from rtloc.dsp.dictionaries.table import UNIT, TableDictionary, empty_table
+from rtloc.dsp.dictionaries.tabulated import UNIT, TableDictionary, empty_table
 from rtloc.dsp.matrices import Projection, multiply, padded
 from rtloc.dsp.simd import LANES, from_lanes, to_lanes, zeros
 

@@ -12,7 +12,7 @@ from rtloc.arrays.lattice import Lattice
 from rtloc.dsp.bands import Bands
 from rtloc.dsp.dictionaries import Dictionary, Residual
 from rtloc.dsp.dictionaries.lags import LagDictionary
-from rtloc.dsp.dictionaries.table import UNIT, TableDictionary, empty_table
+from rtloc.dsp.dictionaries.tabulated import UNIT, TableDictionary, empty_table
 from rtloc.dsp.matrices import padded
 from rtloc.dsp.simd import LANES, zeros
 
