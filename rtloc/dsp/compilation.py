@@ -6,7 +6,9 @@ from typing import Any
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-_YOUNG_OBJECTS = 200_000  # between collections: the compiler makes millions, and few of them are garbage
+# For array expressions and comprehensions, which a kernel cannot have, as it cannot allocate.
+_NEEDLESS_PASSES = "NopythonRewrites", "InlineClosureLikes"
+_YOUNG_OBJECTS = 2_000_000  # between collections: the compiler makes millions, and few of them are garbage
 
 
 class _Library(JITCodeLibrary):
@@ -16,6 +18,13 @@ class _Library(JITCodeLibrary):
 
 
 class KernelCompiler(Compiler):
+    def define_pipelines(self) -> list[Any]:
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in _NEEDLESS_PASSES]
+            pipeline.finalize()
+        return pipelines
+
     def compile_extra(self, func: Any) -> Any:
         self.state.library = _Library(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
