@@ -5,13 +5,14 @@ and start-up is left out. Further tables try its limits: scattered `arrays`, the
 the first `start`, and `growth` with the job. Name some TABLES, or get all. Needs Linux and an otherwise idle machine.
 """
 
+import inspect
 import statistics
 import sys
 import tempfile
 import time
 import tracemalloc
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -157,24 +158,34 @@ def show_literal(take: Take) -> None:
     )
 
 
+def _timed(function: Callable[..., Any], spent: dict[str, float], stage: str) -> Callable[..., Any]:
+    def call(*arguments: Any) -> Any:
+        start = time.thread_time()
+        try:
+            return function(*arguments)
+        finally:
+            spent[stage] += time.thread_time() - start
+
+    def resume(*arguments: Any) -> Generator[Any, None, Any]:
+        steps, timed_next = function(*arguments), _timed(next, spent, stage)
+        try:
+            while True:
+                yield timed_next(steps)
+        except StopIteration as end:
+            return end.value
+
+    return resume if inspect.isgeneratorfunction(function) else call
+
+
 def show_stages(samples: np.ndarray, quiet: np.ndarray) -> None:
     columns = []
     for audio in (samples, quiet):
         localizer, spent = Localizer(), dict.fromkeys(_STAGES, 0.0)
 
-        def timed(stage: str, function: Callable[..., Any], spent: dict[str, float] = spent) -> Callable[..., Any]:
-            def wrapper(*arguments: Any) -> Any:
-                start = time.perf_counter()
-                result = function(*arguments)
-                spent[stage] += time.perf_counter() - start
-                return result
-
-            return wrapper
-
         with ExitStack() as stack:
             for stage, parts in _STAGES.items():
                 for owner, name in parts:
-                    stack.enter_context(patch.object(owner, name, timed(stage, getattr(owner, name))))
+                    stack.enter_context(patch.object(owner, name, _timed(getattr(owner, name), spent, stage)))
             whole_s = cpu_s(partial(localizer.process, audio), 1)
         columns.append([f"{1000 * s * RATE_HZ / len(audio):.1f}" for s in (*spent.values(), whole_s)])
     heading("Stage", "Three talkers (ms for each second)", "Quiet room")
