@@ -41,7 +41,7 @@ def read_text(path: Path | str) -> str:
 
 
 def read_lines(path: Path) -> Iterator[str]:
-    """As `read_text`, for a file of any length, which may be a pipe or gzipped. A line over MOST_BYTES comes in pieces."""
+    """As `read_text`, for a file of any length, perhaps a pipe or gzipped. A line over MOST_BYTES comes in pieces."""
     try:
         with path.open("rb") as raw:
             file: io.BufferedReader | gzip.GzipFile = (
@@ -68,6 +68,13 @@ def _encoding_of(data: bytes) -> str:
 def printable(text: str) -> str:
     """`text` with its control characters, but for line ends, spelled out, so that it cannot steer a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def one_line(quoted: object, most: int = 300) -> str:
+    """What a file or a library says, fit for a message: printable, and without its middle if it is over `most` long."""
+    text = str(quoted)
+    text = printable(text if len(text) <= 2 * most else text[:most] + text[-most:]).replace("\n", "\\n")
+    return text if len(text) <= most else f"{text[: most // 2]}...{text[3 - most // 2 :]}"
 
 
 def closest(word: str, choices: Iterable[str]) -> str | None:

@@ -10,7 +10,7 @@ import msgspec
 from msgspec import inspect
 
 from rtloc.errors import InputError
-from rtloc.text import closest
+from rtloc.text import closest, one_line
 
 Struct = TypeVar("Struct", bound=msgspec.Struct)
 
@@ -25,21 +25,27 @@ _SLIPS = {
     r"=\s*(True|TRUE|False|FALSE|yes|no|on|off)\s*(#|$)": "write true or false",
     r"=\s*[A-Za-z/~]": "put text in quotes",
 }
+# tomllib's time and memory grow with the square of the number of parts in a dotted key.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*(?:[\w-]+|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')[ \t]*){64}""")
+_TOO_MUCH = "too long or nested too deeply"
 
 
 def parse_toml(text: str, name: str, version: int) -> dict[str, Any]:
     """The tables of a file whose `version` key, if it has one, must be no newer than `version`."""
+    if _DEEP_KEY.search(text):
+        raise InputError(f"{name} is not valid TOML: a key is {_TOO_MUCH}")
     try:
         data = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()
         hint = next((f"; {advice}" for pattern, advice in _SLIPS.items() if re.search(pattern, line)), "")
-        raise InputError(f"{name} is not valid TOML: {error}{f': {line[:80]}' if line else ''}{hint}") from None
+        cause = one_line(error) + (f": {line[:80]}" if line else "")
+        raise InputError(f"{name} is not valid TOML: {cause}{hint}") from None
     except (RecursionError, ValueError):
-        raise InputError(f"{name} is not valid TOML: a value is too long or nested too deeply") from None
+        raise InputError(f"{name} is not valid TOML: a value is {_TOO_MUCH}") from None
     found = data.get("version", version)
-    if type(found) is not int or found < 1:
+    if type(found) is not int or not 1 <= found < 1 << 63:
         raise InputError(f"{name}: version must be {version}, not {_shown(found)}")
     if found > version:
         raise InputError(f"{name} has version {found}, but this rtloc reads up to version {version}: upgrade rtloc")
@@ -78,7 +84,7 @@ def _check_table(table: Mapping[str, Any], kind: inspect.StructType, prefix: str
     fields = {field.name: field for field in kind.fields}
     for key, value in table.items():
         if key not in fields:
-            raise InputError(f"unknown key {prefix}{key}; {_advice(key, kind)}")
+            raise InputError(f"unknown key {prefix}{one_line(key, 60)}; {_advice(key, kind)}")
         _check(value, fields[key].type, prefix + key)
     for key, field in fields.items():
         if field.required and key not in table:
@@ -152,9 +158,10 @@ def _describe(kind: inspect.Type) -> str:
 
 
 def _shown(value: Any) -> str:
-    text = (
-        f"{value:.12g}"
-        if isinstance(value, float) and value % 1
-        else json.dumps(value, default=str, ensure_ascii=False)
-    )
+    if isinstance(value, float) and value % 1:
+        return f"{value:.12g}"
+    try:
+        text = json.dumps(value, default=str, ensure_ascii=False)
+    except (RecursionError, ValueError):  # Python will not write a number of thousands of digits
+        return f"a value that is {_TOO_MUCH}"
     return text if len(text) <= 60 else f"{text[:57]}..."
