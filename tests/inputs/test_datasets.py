@@ -168,16 +168,6 @@ def test_a_file_cut_short_is_refused(path, writer):
         read_all(path)
 
 
-@pytest.mark.parametrize(("at", "value"), [(176, 200), (176, 14), (145, 8)], ids=["unknown", "matrix", "complex"])
-def test_damage_that_would_crash_scipy_is_refused(path, at, value):
-    old_matlab(path, {"y": SAMPLES, "fs": 16000})
-    data = bytearray(path.read_bytes())
-    data[at] = value
-    path.write_bytes(data)
-    with pytest.raises(InputError, match="damaged: a matrix has no data of a known type"):
-        read_all(path)
-
-
 def test_a_zip_of_recordings_is_to_be_unpacked(path):
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("ch1.wav", b"RIFF")

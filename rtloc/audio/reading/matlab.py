@@ -1,25 +1,18 @@
 """MATLAB's files up to version 7, which are read whole. Those of version 7.3 are HDF5."""
 
-import mmap
 import re
 import struct
 import warnings
-from collections.abc import Iterator
-from itertools import islice
-from typing import Any
 
 import numpy as np
 
 from rtloc.audio.reading.base import Recording
 from rtloc.audio.reading.byte_reader import ByteReader
 from rtloc.audio.reading.datasets import open_among
+from rtloc.audio.reading.matlab5 import HEADER_BYTES, arrays_in
 from rtloc.audio.reading.raw import RawFormat
 from rtloc.errors import InputError
-
-HEADER_BYTES = 128
-_MATRIX, _COMPRESSED = 14, 15
-_DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_SPARSE, _CLASSES_WITH_DATA, _PAIR = 5, range(4, 16), 0x800
+from rtloc.text import one_line
 
 
 def version_of(start: bytes) -> int | None:
@@ -41,54 +34,22 @@ def is_libsndfiles(reader: ByteReader) -> bool:
 
 
 def open_matlab(reader: ByteReader, raw: RawFormat) -> Recording:
-    from scipy.io import loadmat
-
     reader.move_to(0)
     try:
-        with mmap.mmap(reader.file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-            if version_of(data[:HEADER_BYTES]) == 5:
-                _check_matrices(data, "<" if data[126:128] == b"IM" else ">", HEADER_BYTES, len(data))
-        with warnings.catch_warnings(action="ignore"):
-            variables = loadmat(reader.file, simplify_cells=True)
+        is_old = version_of(reader.peek(HEADER_BYTES)) == 4
+        reader.move_to(0)
+        arrays = _arrays_of_version_4(reader) if is_old else arrays_in(reader.file.readall())
     except MemoryError:
         raise InputError(f"{reader.name} is damaged, or too large to read whole: save it with -v7.3") from None
     except Exception as error:  # SciPy has no one class for them
-        raise InputError(f"{reader.name} is a MATLAB file that was cut short or is damaged: {error}") from None
-    own = {key: value for key, value in variables.items() if not key.startswith("__")}
-    return open_among(dict(_arrays_in(own, "")), reader.name, raw)
+        cause = one_line(error)
+        raise InputError(f"{reader.name} is a MATLAB file that was cut short or is damaged: {cause}") from None
+    return open_among(arrays, reader.name, raw)
 
 
-def _check_matrices(data: mmap.mmap, order: str, start: int, end: int) -> None:
-    """SciPy takes the process down if what should be a matrix's data has a tag of another type."""
-    for kind, first, last in _elements(data, order, start, end):
-        if kind == _MATRIX and first < last:
-            (flags,) = struct.unpack_from(f"{order}8xI", data, first)
-            if flags & 0xFF not in _CLASSES_WITH_DATA:
-                _check_matrices(data, order, first, last)
-                continue
-            # The flags, the shape, the name, a sparse matrix's two indices, the real part and the imaginary one.
-            needed = 4 + 2 * (flags & 0xFF == _SPARSE) + bool(flags & _PAIR)
-            kinds = [kind for kind, _, _ in islice(_elements(data, order, first, last), needed)]
-            if len(kinds) < needed or not {*kinds} <= _DATA_TYPES:
-                raise ValueError("a matrix has no data of a known type")
+def _arrays_of_version_4(reader: ByteReader) -> dict[str, np.ndarray]:
+    from scipy.io import loadmat
 
-
-def _elements(data: mmap.mmap, order: str, start: int, end: int) -> Iterator[tuple[int, int, int]]:
-    """The type of each, and where its content begins and ends."""
-    while start + 8 <= end:
-        kind, size = struct.unpack_from(f"{order}II", data, start)
-        if kind >> 16:  # its size and its content are packed into these eight bytes
-            kind, size = kind & 0xFFFF, 0
-        yield kind, start + 8, min(start + 8 + size, end)
-        start += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
-
-
-def _arrays_in(value: Any, key: str) -> Iterator[tuple[str, np.ndarray]]:
-    """The numbers in structs and cell arrays too."""
-    if isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
-        value = dict(enumerate(value if isinstance(value, list) else value.ravel("F"), 1))
-    if isinstance(value, dict):
-        for part, inner in value.items():
-            yield from _arrays_in(inner, f"{key}/{part}".lstrip("/"))
-    elif isinstance(value, np.ndarray | np.number | int | float):
-        yield key, np.asarray(value)
+    with warnings.catch_warnings(action="ignore"):
+        variables = loadmat(reader.file, squeeze_me=True)
+    return {key: np.asarray(value) for key, value in variables.items() if isinstance(value, np.ndarray | int | float)}
