@@ -11,6 +11,7 @@ from rtloc.audio.reading.base import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, MOST_CHANN
 from rtloc.audio.reading.pcm import to_float
 from rtloc.audio.reading.raw import RawFormat
 from rtloc.errors import InputError, warn_once
+from rtloc.text import one_line
 
 # By names such as "take/audio". Each has a shape and a dtype, and is sliced as NumPy's are.
 Arrays = Mapping[str, Any]
@@ -25,16 +26,17 @@ class Sliced(Recording):
     def __init__(self, name: str, array: Any, time: int, sample_rate_hz: float) -> None:
         frames = array.shape[time]
         super().__init__(name, sample_rate_hz, prod(array.shape) // frames if frames else 1, frames)
-        self._array, self._time, self._done = array, time, 0
+        self.array, self.time, self._done = array, time, 0
 
     def read(self, frames: int) -> np.ndarray:
-        part = self._array[(slice(None),) * self._time + (slice(self._done, self._done + frames),)]
-        block = to_float(np.moveaxis(part, self._time, 0).reshape(-1, self.channels))
+        end = min(self._done + frames, self.frames or 0)
+        part = self.array[(slice(None),) * self.time + (slice(self._done, end),)]
+        block = to_float(np.moveaxis(part, self.time, 0).reshape(-1, self.channels))
         self._done += len(block)
         return np.ascontiguousarray(block)
 
 
-def open_among(arrays: Arrays, name: str, raw: RawFormat) -> Recording:
+def open_among(arrays: Arrays, name: str, raw: RawFormat) -> Sliced:
     """The array that `raw` names, or else the one that is plainly the audio."""
     key = _named(arrays, name, raw.dataset) if raw.dataset else _plain(arrays, name)
     return Sliced(name, arrays[key], int(np.argmax(arrays[key].shape)), rate_among(arrays, key, name, raw))
@@ -51,7 +53,7 @@ def rate_among(arrays: Arrays, audio: str, name: str, raw: RawFormat) -> float:
     ]
     nearest = min((_distance(key, audio) for key in keys), default=None)
     rates = {key: numbers[key] for key in keys if _distance(key, audio) == nearest}
-    said = " and ".join(f"{key} = {rate:g}" for key, rate in rates.items())
+    said = one_line(" and ".join(f"{key} = {rate:g}" for key, rate in rates.items()))
     if raw.sample_rate_hz is not None:
         if rates and raw.sample_rate_hz not in map(round, rates.values()):
             warn_once(f"{name} has {said}, but --raw-rate says {raw.sample_rate_hz}: taking that")
@@ -120,4 +122,4 @@ def _listing(arrays: Arrays) -> str:
 
 
 def _described(key: str, array: Any) -> str:
-    return f"{key} ({' x '.join(map(str, array.shape or [1]))} {array.dtype.name})"
+    return one_line(f"{key} ({' x '.join(map(str, array.shape or [1]))} {array.dtype.name})", 200)

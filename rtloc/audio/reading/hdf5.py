@@ -1,6 +1,7 @@
 """HDF5, as acoular, MATLAB since version 7.3, Octave or anybody's own program wrote it."""
 
 from contextlib import ExitStack, suppress
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ from rtloc.audio.reading.byte_reader import ByteReader
 from rtloc.audio.reading.datasets import Sliced, open_among, rate_among
 from rtloc.audio.reading.raw import RawFormat
 from rtloc.errors import InputError, RtlocError
+from rtloc.text import one_line
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
 _ACOULAR = "time_data"
 _MOST_CELLS = 256
+_MOST_COMPRESSION = 2000  # twice what deflate makes of pure silence
 
 
 def has_user_block(reader: ByteReader) -> bool:
@@ -30,15 +33,35 @@ def open_hdf5(reader: ByteReader, raw: RawFormat) -> Recording:
     with ExitStack() as opened:
         try:
             recording = _open(opened.enter_context(h5py.File(reader.file)), reader.name, raw)
+            _end_with_what_is_stored(recording, reader.size or 0)
         except InputError:
             raise
-        except (OSError, KeyError, ValueError, RuntimeError, OverflowError, TypeError) as error:
-            raise InputError(f"{reader.name} is an HDF5 file that was cut short or is damaged: {error}") from None
+        except (OSError, KeyError, ValueError, RuntimeError, OverflowError, TypeError, MemoryError) as error:
+            cause = one_line(error)
+            raise InputError(f"{reader.name} is an HDF5 file that was cut short or is damaged: {cause}") from None
         recording.resources.push(opened.pop_all())
     return recording
 
 
-def _open(file: Any, name: str, raw: RawFormat) -> Recording:
+def _end_with_what_is_stored(recording: Sliced, file_bytes: int) -> None:
+    """HDF5 makes up zeros for chunks that were never written, so a wrong shape could mean years of silence."""
+    audio, time = recording.array, recording.time
+    if not hasattr(audio, "chunks") or audio.is_virtual or audio.external:
+        return
+    if prod(audio.shape) * audio.dtype.itemsize <= _MOST_COMPRESSION * file_bytes:
+        return
+    frames = 0
+    if audio.chunks:
+        counts = [-(-length // chunk) for length, chunk in zip(audio.shape, audio.chunks, strict=True)]
+        frames = audio.id.get_num_chunks() * counts[time] // prod(counts) * audio.chunks[time]
+    if not frames:
+        raise ValueError(f"it holds none of the {recording.frames} frames that it claims")
+    if frames < audio.shape[time]:
+        recording.frames = frames
+        recording.warn_of_end(f"claims {audio.shape[time]} frames, far more than were written", frames)
+
+
+def _open(file: Any, name: str, raw: RawFormat) -> Sliced:
     audio: Any = file.get(_ACOULAR) if raw.dataset in (None, _ACOULAR) else None
     if len(getattr(audio, "shape", None) or ()) != 2 or audio.dtype.kind not in "iuf":
         return open_among(_arrays_in(file), name, raw)

@@ -1,9 +1,6 @@
 """NumPy's .npy, shaped (frames, channels) or (channels, frames), and its .npz, which is read whole."""
 
-import zlib
-from contextlib import suppress
-from tokenize import TokenError
-from zipfile import BadZipFile
+import warnings
 
 import numpy as np
 from numpy.lib import format as npy
@@ -14,6 +11,7 @@ from rtloc.audio.reading.datasets import open_among
 from rtloc.audio.reading.pcm import Encoding, Layout, PcmRecording
 from rtloc.audio.reading.raw import RawFormat
 from rtloc.errors import InputError
+from rtloc.text import one_line
 
 MAGIC = npy.MAGIC_PREFIX
 ZIP_MAGIC = b"PK\3\4"
@@ -46,12 +44,18 @@ class _Planar(Recording):
 def open_npy(reader: ByteReader, raw: RawFormat) -> Recording:
     try:
         major, _ = npy.read_magic(reader)
-        shape, by_columns, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(reader)
-    except (ValueError, TypeError, SyntaxError, TokenError):
+        with warnings.catch_warnings(action="ignore"):  # the header is parsed as Python, which has remarks of its own
+            shape, by_columns, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(reader)
+        if any(abs(length) >> 63 for length in shape):
+            raise OverflowError
+    except OSError:
+        raise
+    except Exception:  # NumPy passes on whatever Python's parser raises
         raise InputError(f"{reader.name} is a .npy file whose header is damaged or cut short") from None
     encoding = Encoding(dtype.kind, dtype.itemsize, ">" if dtype.str[0] == ">" else "<", widened=True)
     if not encoding.is_known or len(shape) not in (1, 2) or min(shape) < 0:
-        raise InputError(f"{reader.name} holds {dtype} shaped {shape}; audio is real numbers shaped (frames, channels)")
+        held = one_line(f"{dtype} shaped {shape}")
+        raise InputError(f"{reader.name} holds {held}; audio is real numbers shaped (frames, channels)")
     rows, columns = (*shape, 1)[:2]
     channels, frames = sorted((rows, columns)) if rows and columns else (1, 0)  # there are always more frames
     layout = Layout(encoding, channels, raw.rate_for(reader.name), frames * channels * encoding.width)
@@ -63,13 +67,17 @@ def open_npz(reader: ByteReader, raw: RawFormat) -> Recording:
     reader.move_to(0)
     arrays = {}
     try:
-        with np.load(reader.file) as archive:
-            for key in archive:
-                with suppress(ValueError):  # Python objects, which are never unpickled
-                    if f"{key}.npy" in archive.zip.namelist():
-                        arrays[key] = archive[key]
-    except (BadZipFile, zlib.error, EOFError, RuntimeError, MemoryError, TypeError, SyntaxError, TokenError) as error:
-        raise InputError(f"{reader.name} is a .npz or zip file that was cut short or is damaged: {error}") from None
+        with warnings.catch_warnings(action="ignore"), np.load(reader.file) as archive:
+            for member in filter(lambda member: member.endswith(".npy"), dict.fromkeys(archive.zip.namelist())):
+                try:
+                    if isinstance(array := archive[member], np.ndarray):
+                        arrays[member.removesuffix(".npy")] = array
+                except ValueError as error:
+                    if "allow_pickle" not in str(error):  # Python objects are passed over, and never unpickled
+                        raise
+    except Exception as error:  # of zipfile, its decompressors, NumPy or Python's parser
+        cause = one_line(error)
+        raise InputError(f"{reader.name} is a .npz or zip file that was cut short or is damaged: {cause}") from None
     if not arrays:
         raise InputError(f"{reader.name} is a zip file with no NumPy array of numbers: unpack it")
     return open_among(arrays, reader.name, raw)

@@ -15,6 +15,7 @@ BYTES_A_SAMPLE = 3
 _LARGEST_RIFF = 0xFFFFFFFF
 _PCM_GUID = bytes.fromhex("0100000000001000800000aa00389b71")
 _COMMENT_AT = 116  # after the RIFF, JUNK or ds64, fmt and LIST headers
+_LATEST_S = 1e11  # over 3000 years: a damaged label
 
 
 class Label(msgspec.Struct, frozen=True, kw_only=True, tag="rtloc recording", tag_field="type"):
@@ -33,9 +34,10 @@ def label_of(path: Path) -> Label | None:
             head = file.read(4096)
         if head[_COMMENT_AT - 12 : _COMMENT_AT - 4] != b"INFOICMT":
             return None
-        return msgspec.json.decode(head[_COMMENT_AT:].partition(b"\0")[0], type=Label)
-    except (OSError, ValueError):
+        label = msgspec.json.decode(head[_COMMENT_AT:].partition(b"\0")[0], type=Label)
+    except (OSError, ValueError, RecursionError, msgspec.DecodeError):
         return None
+    return label if max(abs(label.time_unix_s), abs(label.stream_time_s)) < _LATEST_S else None
 
 
 def write_all(file: FileIO, data: bytes) -> None:
