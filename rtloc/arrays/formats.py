@@ -18,7 +18,7 @@ from rtloc.arrays.spreadsheet import read_spreadsheet
 from rtloc.arrays.table import Row, length_in
 from rtloc.errors import InputError
 from rtloc.settings import ChannelNumber, Mount
-from rtloc.text import read_text
+from rtloc.text import one_line, read_text
 from rtloc.toml import convert, parse_toml
 
 _VERSION = 1
@@ -59,7 +59,9 @@ def read_geometry(path: Path) -> Profile:
     try:
         data = reader(text, path, doubts)
     except InputError as error:
-        raise (error if reader is _read_toml else InputError(f"{path}: {error}")) from None
+        raise (error if reader is _read_toml else InputError(f"{path}: {one_line(error, 500)}")) from None
+    except RecursionError:
+        raise InputError(f"{path}: a value is nested too deeply") from None
     keys = convert(data, _Keys, str(path))
     if keys.polarity is not None and len(keys.polarity) != len(keys.positions_m):
         counts = f"{len(keys.polarity)} entries, but the array has {len(keys.positions_m)} microphones"
@@ -74,7 +76,7 @@ def read_geometry(path: Path) -> Profile:
         sample_rate_hz=keys.sample_rate_hz,
         input_channels=keys.input_channels,
         states_mount=keys.mount is not None,
-        doubts=tuple(doubts),
+        doubts=tuple(one_line(doubt, 500) for doubt in doubts),
     )
 
 
@@ -85,7 +87,7 @@ def _reader_of(path: Path, text: str) -> _Reader:
         r"\A\s*<": _read_acoular,
         r'\A\s*(\[\s*[\[{]|\{\s*")': _read_json,
         r"positions_m\s*=": _read_toml,
-        r"(?is)general\s*[=:].*mics\s*[=:]|mics\s*[=:]\s*\(|@include": _read_odas,
+        r"(?is)\A(?>.*?general\s*[=:]).*mics\s*[=:]|mics\s*[=:]\s*\(|@include": _read_odas,
     }
     suffix = path.suffix.lower()
     found = (reader for pattern, reader in by_content.items() if re.search(pattern, text))

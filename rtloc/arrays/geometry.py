@@ -6,6 +6,8 @@ import numpy as np
 
 from rtloc.settings import Mount
 
+MOST_MICROPHONES = 64
+
 
 @dataclass(frozen=True, eq=False)
 class Array:

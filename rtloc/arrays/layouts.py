@@ -1,6 +1,6 @@
 """Tables that do not have their headings on top."""
 
-from rtloc.arrays.table import Row, Table, axes_in, length_in
+from rtloc.arrays.table import Row, Table, axes_in, check_size, length_in
 from rtloc.errors import InputError
 
 _ADVICE = "name the columns in a first row, like x,y,z, and put semicolons between numbers that have decimal commas"
@@ -12,6 +12,7 @@ def without_headings(rows: list[Row], titles: list[Row], asides: list[Row]) -> T
     for row in rows:
         if len(row.cells) != width:
             raise InputError(f"{row.place} has {len(row.cells)} cells and another has {width}: {_ADVICE}")
+    check_size(len(rows), width)
     first = next((at for at in range(width) if any(length_in(row[at]) for row in rows)), 0)
     running, count = sorted((length_in(row[first]) or (-1, ""))[0] for row in rows), width - first
     headings = [""] * first
@@ -27,13 +28,16 @@ def without_headings(rows: list[Row], titles: list[Row], asides: list[Row]) -> T
 
 def transposed(rows: list[Row], titles: list[Row], asides: list[Row]) -> Table:
     """The table of rows that each begin with their heading."""
-    columns = [Row(f"column {at + 1}", [row[at] for row in rows]) for at in range(max(len(r.cells) for r in rows))]
+    width = max(len(row.cells) for row in rows)
+    check_size(width - 1, len(rows))
+    columns = [Row(f"column {at + 1}", [row[at] for row in rows]) for at in range(width)]
     return Table(columns[0], columns[1:], titles, asides)
 
 
 def of_records(records: list[dict[str, str]], noun: str, titles: list[Row]) -> Table:
     """A row for each record, and a column for each of their keys."""
     keys = list(dict.fromkeys(key for record in records for key in record))
+    check_size(len(records), len(keys))
     if not (axes := axes_in(keys)):
         raise InputError(f"{noun} 1 has no x and y, only {', '.join(keys)[:200] or 'nothing'}")
     rows = [Row(f"{noun} {at}", [record.get(key, "") for key in keys]) for at, record in enumerate(records, 1)]

@@ -9,9 +9,13 @@ import libconf
 from rtloc.errors import InputError
 from rtloc.settings import Settings
 
+_MOST_KB = 128  # ample for 64 microphones; libconf takes seconds over a megabyte
+
 
 def read_odas(text: str, path: Path, doubts: list[str]) -> dict[str, Any]:
     """The keys of a profile."""
+    if len(text) > _MOST_KB << 10:
+        raise InputError(f"this is over {_MOST_KB} kB, too large to be an ODAS configuration")
     try:
         config = libconf.loads(text, filename=path.name, includedir=str(path.parent))
     except (libconf.ConfigParseError, RecursionError, ValueError) as error:
@@ -28,7 +32,9 @@ def read_odas(text: str, path: Path, doubts: list[str]) -> dict[str, Any]:
     ):
         channels = None
     speed_m_s = _at(config, "general.speedofsound.mu")
-    if isinstance(speed_m_s, int | float) and abs(speed_m_s / Settings().speed_of_sound_m_s - 1) > 0.01:
+    if isinstance(speed_m_s, int | float) and not 0 < speed_m_s < 1e6:
+        doubts.append("not acting on general.speedofsound, which is no speed of sound")
+    elif isinstance(speed_m_s, int | float) and abs(speed_m_s / Settings().speed_of_sound_m_s - 1) > 0.01:
         doubts.append(f"not acting on general.speedofsound: to use it, give --speed-of-sound {speed_m_s:g}")
     if microphones and all(_at(each, "direction") in ((0, 0, -1), [0, 0, -1]) for each in microphones):
         doubts.append("not acting on the microphones' direction, -z: a flat array reports sounds on its +z side")

@@ -11,13 +11,19 @@ from rtloc.errors import InputError
 _COMMENT = re.compile(r"(?:^|(?i:(?<!mic)(?<!phone)(?<!\bch)(?<!channel)(?<!input))\s)#(?![A-Z/0]+[!?]|N/A)")
 _BEFORE_A_UNIT = re.compile(rf" (?=[(\[])|(?<=\d) (?={UNIT}(?: |$))")
 _PANDAS_HEADINGS = (["0", "1", "2"], ["", "0", "1", "2"], ["", "0", "1"])  # of columns without names
-_LABEL = re.compile(r"(mic\w*|ch\w*|m)\W*\d+", re.IGNORECASE)
+_LABEL = re.compile(r"(mic|ch)\w*(\W+\d*)?\d|m\W*\d+", re.IGNORECASE)
+_MOST_LINES, _MOST_WORDS = 2000, 20_000  # with notes; a table of microphones is far smaller
 
 
 def read_spreadsheet(text: str, doubts: list[str]) -> Table:
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip("\t;,| ")]
+    if len(lines) > _MOST_LINES or len(re.findall(r"[^\s;,|]+", text)) > _MOST_WORDS:
+        raise InputError(
+            f"this is too long for a table of microphones: over {_MOST_LINES} lines or {_MOST_WORDS} words"
+        )
     try:
         # The right separator is the one that leaves the most rows of numbers, and the fewest other cells in them.
-        rows = max((_split(text, separator) for separator in "\t;,| "), key=_tidiness)
+        rows = max((_split(lines, separator) for separator in "\t;,| "), key=_tidiness)
     except csv.Error as error:
         raise InputError(str(error)) from None
     if (at := _place_of_headings(rows)) is not None:
@@ -29,9 +35,9 @@ def read_spreadsheet(text: str, doubts: list[str]) -> Table:
     return _bare(rows, doubts)
 
 
-def _split(text: str, separator: str) -> list[Row]:
+def _split(lines: list[tuple[int, str]], separator: str) -> list[Row]:
     rows = []
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in lines:
         line, comment = (*_COMMENT.split(line, maxsplit=1), "")[:2]
         cells = _cells(line, separator)
         if not cells and axes_in(headings := _cells(comment, separator)):  # NumPy writes its headings as a comment

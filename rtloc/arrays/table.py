@@ -2,6 +2,10 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
+
+from rtloc.arrays.geometry import MOST_MICROPHONES
+from rtloc.errors import InputError
 
 METRES_IN = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254}
 _SPELLINGS = {
@@ -11,8 +15,11 @@ _SPELLINGS = {
     "in": r"inch(?:es)?|in",
 }
 UNIT = f"(?:{'|'.join(_SPELLINGS.values())})"
+_UNITS = re.compile("|".join(f"({spelling})" for spelling in _SPELLINGS.values()))
 
-_NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?"
+_MOST_ROWS = _MOST_COLUMNS = 4 * MOST_MICROPHONES
+_NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?"
+_LENGTH = re.compile(rf"({_NUMBER})\s*({UNIT})?")
 _FILLER = "(?:pos|positions?|mic|microphone|coords?|coordinates?|axis|location)*"
 _AXIS = re.compile(f"{_FILLER}([xyz]){_FILLER}(?:(?:in)?({UNIT}))?")
 _AXIS_AND_WORD = re.compile(r"(?:(?:pos|position|mic)[ _]?)?([xyz])[ _/(\[]+(?:in )?(\w+)[)\]]?")
@@ -27,7 +34,7 @@ class Row:
     def __getitem__(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
-    @property
+    @cached_property
     def numbers(self) -> int:
         """How many cells hold one. A lone length with its unit is part of a title, as in "radius, 50 mm"."""
         units = [length[1] for length in map(length_in, self.cells) if length]
@@ -48,6 +55,17 @@ class Table:
     titles: list[Row] = field(default_factory=list)  # text that speaks of the whole table
     asides: list[Row] = field(default_factory=list)  # text that may speak of only a part
 
+    def __post_init__(self) -> None:
+        check_size(len(self.rows), len(self.headings.cells))
+
+
+def check_size(rows: int, columns: int) -> None:
+    """Refuse what is plainly other data, before work that grows with the product of the two."""
+    if rows > _MOST_ROWS or columns > _MOST_COLUMNS:
+        raise InputError(
+            f"a table of {rows} by {columns} is too large: an array has 2 to {MOST_MICROPHONES} microphones"
+        )
+
 
 def number_in(cell: str) -> float | None:
     """The number in `cell`, with a decimal point or comma."""
@@ -57,14 +75,15 @@ def number_in(cell: str) -> float | None:
 
 def length_in(cell: str) -> tuple[float, str] | None:
     """The number in `cell`, and its unit or ""."""
-    match = re.fullmatch(rf"({_NUMBER})\s*({UNIT})?", cell.strip().replace("\u2212", "-").lower())
+    match = _LENGTH.fullmatch(cell.strip().replace("\u2212", "-").lower())
     return (float(match[1].replace(",", ".")), unit_in(match[2] or "")) if match else None
 
 
 def unit_in(cell: str) -> str:
     """The key of `METRES_IN` that is all of `cell`, but for brackets; or ""."""
     word = cell.lower().strip(" ()[].").removeprefix("in ")
-    return next((unit for unit, spelling in _SPELLINGS.items() if re.fullmatch(spelling, word)), "")
+    match = _UNITS.fullmatch(word)
+    return list(_SPELLINGS)[match.lastindex - 1] if match and match.lastindex else ""
 
 
 def words_in(text: str) -> list[str]:

@@ -1,0 +1,69 @@
+"""Damage of the kinds that tools/fuzz.py makes, to geometry files and TOML."""
+
+import json
+import sys
+
+import pytest
+
+from rtloc.config import load_config
+from rtloc.errors import InputError
+from rtloc.text import one_line
+from tests.inputs.support import load
+
+HUGE = "0x" + "f" * 5000
+ODAS = "general: {{ {} mics = ({{ mu = (0.0, 0.0, 0.0); }}, {{ mu = (0.1, 0.0, 0.0); }}); }};"
+
+CONFIGURATIONS = {
+    "a huge number": (f"[localizer]\nyaw_deg = {HUGE}", "from -360 to 360, not a value that is too long"),
+    "a huge version": (f"version = {HUGE}", "version must be 1, not a value that is too long"),
+    "a deep key": ("a." * 100_000 + "a = 1", "a key is too long or nested too deeply"),
+    "a deep key in quotes": ("[" + "'a' . \"b\"." * 10_000 + "a]", "a key is too long or nested too deeply"),
+    "a line end in a key": ('"a\\nb" = 1', r"unknown key a\\nb; "),
+    "a long key": ("k" * 5000 + " = 1", r"unknown key k{30}\.\.\.k{27}; "),
+    "a long table twice": (f"[{'k' * 5000}]\n" * 2, r"Cannot declare .{1,300} twice"),
+}
+GEOMETRIES = {
+    "digits.csv": ("0,0\n0.1," + "1" * 100_000 + "x\n", "line 2 has '1{40}' in column 2"),
+    "lines.csv": ("x,y\n" + "0,0\n" * 100_000, "over 2000 lines"),
+    "words.csv": ("0," * 100_000, "or 20000 words"),
+    "rows.csv": ("x,y\n" + "0,0\n" * 300, "a table of 300 by 2 is too large: an array has 2 to 64 microphones"),
+    "turned.csv": ("x" + ",1" * 300 + "\ny" + ",1" * 300, "a table of 300 by 2 is too large"),
+    "keys.json": (json.dumps([{"x": 0, "y": 0, f"k{n}": 0} for n in range(20_000)]), "20000 by 20002 is too large"),
+    "twice.json": ('{"a\\nb": 1, "a\\nb": 2}', r"the key a\\nb is given twice"),
+    "general.txt": ("general=" * 15_000, "found no microphone positions"),
+    "large.cfg": ("a = 1;" * 100_000, "over 128 kB"),
+    "token.cfg": ("a " + "b" * 5000, r"Unexpected token .{1,500}\Z"),
+    "rate.cfg": (ODAS.format("") + f"raw: {{ fS = {HUGE}; }};", "8000 to 192000, not a value that is too long"),
+}
+
+
+@pytest.mark.parametrize("name", CONFIGURATIONS)
+def test_a_configuration_is_refused_in_one_line(tmp_path, name):
+    text, cause = CONFIGURATIONS[name]
+    (tmp_path / "a.toml").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        load_config(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize("name", GEOMETRIES)
+def test_a_geometry_is_refused_in_one_line(tmp_path, name):
+    text, cause = GEOMETRIES[name]
+    with pytest.raises(InputError, match=cause):
+        load(tmp_path, name, text)
+
+
+def test_json_that_is_only_just_shallow_enough_to_parse(tmp_path):
+    for depth in range(sys.getrecursionlimit() - 150, sys.getrecursionlimit()):
+        with pytest.raises(InputError, match=r"where a number belongs|nested too deeply|not valid JSON"):
+            load(tmp_path, "a.json", f"[[0, 0], [0.1, {'[' * depth}{']' * depth}]]")
+
+
+def test_a_speed_of_sound_beyond_floats_is_named(tmp_path, caplog):
+    array = load(tmp_path, "a.cfg", ODAS.format(f"speedofsound: {{ mu = {HUGE}; }};"))
+    assert array.positions_m[1, 0] == 0.1
+    assert "general.speedofsound, which is no speed of sound" in caplog.text
+
+
+def test_one_line():
+    assert one_line("Küche\n\x1b[2J") == r"Küche\n\x1b[2J"
+    assert one_line("start" + "-" * 1000 + "end", 16) == "start---...--end"
