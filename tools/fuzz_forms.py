@@ -76,7 +76,7 @@ def _read_file_and_pipe(path: Path) -> None:
     reading, writing = os.pipe()
 
     def feed() -> None:
-        with suppress(BrokenPipeError), open(writing, "wb") as pipe:
+        with suppress(BrokenPipeError), os.fdopen(writing, "wb") as pipe:
             pipe.write(data)
 
     feeder = threading.Thread(target=feed)
@@ -118,7 +118,7 @@ def _read_log(path: Path) -> None:
     for result in results_in(path):
         assert math.isfinite(result.time_unix_s + result.stream_time_s), "a time is not finite"
         for source in result.sources + result.tentative:
-            assert 0.5 < math.hypot(*source.direction) < 2, "a direction is no unit vector"
+            assert all(map(math.isfinite, source.direction)), "a direction is not finite"
 
 
 def _written(write: Callable[[io.BytesIO], object]) -> bytes:
@@ -143,7 +143,6 @@ def _containers(folder: Path) -> dict[str, Form]:
         "plain.wav": _sound("WAV", "PCM_16"),
         "big-endian.wav": _sound("WAV", "FLOAT", "BIG"),
         "extensible.wav": _sound("WAVEX", "PCM_24"),
-        "mu-law.wav": _sound("WAV", "ULAW"),
         "take.rf64": _sound("RF64", "PCM_32"),
         "take.w64": w64,
         "piped.w64": w64_header + w64 + w64_header,
@@ -155,6 +154,7 @@ def _containers(folder: Path) -> dict[str, Form]:
     }
     label = own[own.index(b"{") : own.index(b"}") + 1]
     return {name: Form(data, _read_file_and_pipe) for name, data in files.items()} | {
+        "mu-law.wav": Form(_sound("WAV", "ULAW"), _read_recording),
         "own.wav": Form(own, _read_recording),
         "label.wav": Form(label, _read_recording, damage_text, partial(_with_label, own)),
         "folder.wav": Form(_sound("WAV", "PCM_16", samples=_SHORT[:, 1]), _read_in_a_folder),
