@@ -144,7 +144,8 @@ def _read_acoular(text: str, path: Path, doubts: list[str]) -> dict[str, Any]:
         for axis in "xyz":
             if length_in(element.get(axis, "")) is None:
                 raise InputError(f"<pos> number {number} has no number for {axis}")
-    titles = [Row("a comment", [comment.strip()]) for comment in re.findall(r"(?s)<!--(.*?)-->", text)]
+    closed = "".join(text.rpartition("-->")[:2])  # past it, each <!-- in a CDATA would start a search to the end
+    titles = [Row("a comment", [comment.strip()]) for comment in re.findall(r"(?s)<!--(.*?)-->", closed)]
     for element in root.iter():
         tag = element.tag.rpartition("}")[2]
         said = {tag: (element.text or "").strip()} | ({} if tag == "pos" else element.attrib)

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from rtloc.arrays.layouts import of_records, transposed, without_headings
-from rtloc.arrays.table import Row, Table, axes_in, words_in
+from rtloc.arrays.table import Row, Table, axes_in, check_size, words_in
 from rtloc.errors import InputError
 
 _EXAMPLE = "write a list of positions in metres, like [[0.05, 0, 0], [0, 0.05, 0]]"
@@ -28,6 +28,7 @@ def table_in(data: Any, doubts: list[str]) -> Table:
     read = list(lists) if axes_in(list(lists)) else nested
     if len(read) != 1 and read is nested:
         raise InputError(f"cannot tell which of the keys {', '.join(data)[:200]} holds the positions: {_EXAMPLE}")
+    check_size(len(data[read[0]]), len(read))
     titles = [Row(f"the key {key}", [f"{key}: {_cell(value)}"]) for key, value in data.items() if key not in read]
     if unread := [key for key in data if key not in read and key.lower() not in _DESCRIPTIVE]:
         doubts.append(f"passing over the key{'s' * (len(unread) > 1)} {', '.join(unread)}")

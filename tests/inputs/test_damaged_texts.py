@@ -29,6 +29,8 @@ GEOMETRIES = {
     "rows.csv": ("x,y\n" + "0,0\n" * 300, "a table of 300 by 2 is too large: an array has 2 to 64 microphones"),
     "turned.csv": ("x" + ",1" * 300 + "\ny" + ",1" * 300, "a table of 300 by 2 is too large"),
     "keys.json": (json.dumps([{"x": 0, "y": 0, f"k{n}": 0} for n in range(20_000)]), "20000 by 20002 is too large"),
+    "lists.json": (json.dumps({"x": [0, 1], "y": [0, 1]} | {n: [] for n in range(70_000)}), "2 by 70002 is too large"),
+    "cdata.xml": (f'<a><pos x="0" y="0" z="0"/><![CDATA[{"<!--" * 50_000}]]></a>', "2 to 64 microphones, not 1"),
     "twice.json": ('{"a\\nb": 1, "a\\nb": 2}', r"the key a\\nb is given twice"),
     "general.txt": ("general=" * 15_000, "found no microphone positions"),
     "large.cfg": ("a = 1;" * 100_000, "over 128 kB"),
