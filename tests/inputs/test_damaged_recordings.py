@@ -138,8 +138,7 @@ def test_hdf5_ends_with_what_was_written_if_its_shape_is_far_larger(path, caplog
 def test_damaged_flac_gains_no_silence(path):
     soundfile.write(path, INTEGERS[:40, :2], 16000, format="FLAC")
     data = path.read_bytes()
-    at = data.index(b"\xff\xf8", 42)
-    path.write_bytes(data[:at] + b"junk" + data[at:])
+    path.write_bytes(data * 3)
     assert np.array_equal(read_all(path), SAMPLES[:40, :2])
 
 
