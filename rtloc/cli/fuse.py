@@ -89,7 +89,7 @@ def command(
 
 
 def _paced(steps: "Iterable[Positions | None]") -> "Iterator[Positions | None]":
-    from rtloc.fusion.feed import STEPS_PER_S
+    from rtloc.fusion.board_tracks import STEPS_PER_S
 
     start_s = time.monotonic()
     for number, positions in enumerate(steps, 1):

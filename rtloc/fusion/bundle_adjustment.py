@@ -12,7 +12,7 @@ from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from rtloc.errors import InputError
-from rtloc.fusion.feed import SOUNDING, activities_in, error_deg_of, has_direction
+from rtloc.fusion.board_tracks import SOUNDING, activities_in, error_deg_of, has_direction
 from rtloc.fusion.rays import RADIUS_90
 from rtloc.fusion.site import Site
 from rtloc.fusion.triangulation import NEAREST_M, TAIL, dot

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rtloc.fusion.association import Associator
-from rtloc.fusion.feed import STEPS_PER_S
+from rtloc.fusion.board_tracks import STEPS_PER_S
 from rtloc.fusion.misalignment import Misalignment
 from rtloc.fusion.places import Place, PlaceTracker
 from rtloc.fusion.rays import RADIUS_90, RayHistory

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Self
 
 from rtloc.errors import InputError
+from rtloc.fusion.board_tracks import STALE_S, STEPS_PER_S, loudness_of
 from rtloc.fusion.clocks import BoardClock
 from rtloc.fusion.condition import MISALIGNED, BoardState, Warnings, board_status
-from rtloc.fusion.feed import STALE_S, STEPS_PER_S, loudness_of
 from rtloc.fusion.fuser import Fuser
 from rtloc.messages import BoardStatus, Message, Positions, Result, Status
 from rtloc.stream.link import SILENCE_S, Daemon

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable, Iterator
 
+from rtloc.fusion.board_tracks import STALE_S, STEPS_PER_S
 from rtloc.fusion.condition import MISALIGNED, Warnings, board_status
-from rtloc.fusion.feed import STALE_S, STEPS_PER_S
 from rtloc.fusion.fuser import Fuser
 from rtloc.messages import BoardStatus, Positions, Result
 

@@ -12,8 +12,8 @@ import msgspec
 import numpy as np
 
 from rtloc.errors import InputError
+from rtloc.fusion.board_tracks import STALE_S, loudness_of
 from rtloc.fusion.clocks import offset_text
-from rtloc.fusion.feed import STALE_S, loudness_of
 from rtloc.fusion.lag import TOLERANCE_S, Envelope, find_lag
 from rtloc.fusion.site import Site
 from rtloc.messages import Result

@@ -5,8 +5,8 @@ from statistics import median
 
 import numpy as np
 
+from rtloc.fusion.board_tracks import STEPS_PER_S
 from rtloc.fusion.coactivity import coactivity
-from rtloc.fusion.feed import STEPS_PER_S
 from rtloc.fusion.rays import Bundle
 from rtloc.fusion.site import Site
 from rtloc.fusion.triangulation import NEAREST_M, closest_approach

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from rtloc.fusion.association import LONE_RAYS, SHARED_BLUR, Fixes
-from rtloc.fusion.feed import SOUNDING, BoardSource
+from rtloc.fusion.board_tracks import SOUNDING, BoardSource
 from rtloc.fusion.rays import Bundle
 from rtloc.fusion.triangulation import dot, log_density, triangulate
 from rtloc.fusion.walking import SPEED_M_S, Filters

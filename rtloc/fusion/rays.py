@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtloc.fusion.feed import HISTORY_STEPS, STEPS_PER_S, BoardSource, Feed, error_deg_of
+from rtloc.fusion.board_tracks import HISTORY_STEPS, STEPS_PER_S, BoardSource, Feed, error_deg_of
 from rtloc.fusion.site import Site
 from rtloc.messages import Result
 

@@ -18,6 +18,7 @@ from rtloc.toml import convert, parse_toml
 
 VERSION = 1
 _CLOSEST_M = 0.1
+_MOST_BOARDS = 300  # each takes three of the 1023 sockets that ZeroMQ allows
 _NEIGHBOURS = 6  # a board is paired with so many of the nearest, which keeps the cost in step with the site's size
 
 Coordinate = Annotated[float, Meta(ge=-1e7, le=1e7)]  # a map's grid will do
@@ -74,8 +75,10 @@ class Site(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
 
 def read_site(path: Path) -> Site:
     site = convert(parse_toml(read_text(path), str(path), VERSION), Site, str(path))
-    if len(site.boards) < 2:
-        raise InputError(f"{path}: a position takes at least two [[boards]], and this has {len(site.boards)}")
+    if not 2 <= len(site.boards) <= _MOST_BOARDS:
+        raise InputError(
+            f"{path}: a site takes at least two [[boards]] and at most {_MOST_BOARDS}, not {len(site.boards)}"
+        )
     for field in ("array_id", "endpoint"):
         ((value, count),) = Counter(
             getattr(board, field) or number for number, board in enumerate(site.boards)

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from rtloc.fusion.feed import SOUNDING
+from rtloc.fusion.board_tracks import SOUNDING
 from rtloc.fusion.triangulation import dot, log_falloff
 
 SPEED_M_S = np.array([0.9, 0.9, 0.1])  # a walker's, as standard deviations

@@ -1,6 +1,7 @@
 """The results in a log: a file of JSON lines, as `rtloc locate`, `rtloc listen` and a recording daemon write them."""
 
 import logging
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -42,6 +43,8 @@ def results_in(path: Path) -> Iterator[Result]:
             result = _result.decode(line)
             if not abs(result.time_unix_s) < _LATEST_S:
                 raise msgspec.ValidationError("its time_unix_s is not in seconds")
+            if not all(0.5 < math.hypot(*each.direction) < 2 for each in (*result.sources, *result.tentative)):
+                raise msgspec.ValidationError("a direction is no unit vector")
             result = _strict.decode(msgspec.json.encode(result))  # which refuses a "nan" that came as text
         except (msgspec.DecodeError, RecursionError) as error:
             faults, first_fault = faults + 1, first_fault or f"line {number}: {error}"

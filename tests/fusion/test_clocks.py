@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from rtloc.fusion.board_tracks import loudness_of
 from rtloc.fusion.clocks import BoardClock
-from rtloc.fusion.feed import loudness_of
 from rtloc.fusion.lag import find_lag
 from tests.fusion.support import TWO
 from tools.simulated_site import Voice, results_of, seated

@@ -127,6 +127,7 @@ def test_a_bad_log_is_refused(tmp_path, second, cause):
     ("text", "cause"),
     [
         (site_text(Site(boards=(A,))), "at least two"),
+        (site_text(Site(boards=(A,) * 301)), "at most 300"),
         (site_text(Site(boards=(A, A))), '2 boards have the array_id "door"'),
         (site_text(Site(boards=(A, replace(A, array_id="b")))), "all in one place"),
         (site_text(Site(boards=tuple(replace(b, endpoint="tcp://a:1") for b in (A, B)))), "2 boards have the endpoint"),
@@ -135,7 +136,7 @@ def test_a_bad_log_is_refused(tmp_path, second, cause):
         (site_text(TWO).replace("1.3", "nan"), "must be a number"),
         (site_text(TWO).replace("version = 1", "version = 2"), "upgrade rtloc"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_bad_site_file_is_refused(tmp_path, text, cause):
     (tmp_path / "site.toml").write_text(text)
