@@ -42,7 +42,6 @@ def read_text(path: Path | str) -> str:
 
 def read_lines(path: Path) -> Iterator[str]:
     """As `read_text`, for a file of any length, a pipe or a gzipped file. A line over MOST_BYTES comes in pieces."""
-    """As `read_text`, for a file of any length, perhaps a pipe or gzipped. A line over MOST_BYTES comes in pieces."""
     try:
         with path.open("rb") as raw:
             file: io.BufferedReader | gzip.GzipFile = (
