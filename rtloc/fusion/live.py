@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from rtloc.errors import InputError
-from rtloc.fusion.board_tracks import STALE_S, STEPS_PER_S, loudness_of
+from rtloc.fusion.board_tracks import HISTORY_STEPS, STALE_S, STEPS_PER_S, loudness_of
 from rtloc.fusion.clocks import BoardClock
 from rtloc.fusion.condition import MISALIGNED, BoardState, Warnings, board_status
 from rtloc.fusion.fuser import Fuser
@@ -101,10 +101,8 @@ class LiveSite:
         if daemon.problem or not daemon.alive:
             return "missing", daemon.problem or "connecting"
         if time.monotonic() - board.arrived_s > STALE_S + _WAIT_S:
-            return (
-                "missing",
-                f"the daemon is {status.state}" if status and status.state != "running" else "no results come",
-            )
+            idle = f"the daemon is {status.state}" if status and status.state != "running" else "no results come"
+            return "missing", idle
         if board.late_s > _WAIT_S:
             return "late", f"its results come {board.late_s:.1f} s late"
         return "ok", status.reason if status else ""
@@ -116,9 +114,8 @@ class LiveSite:
                     break
                 self._take(self._number[self._receiver.sender.endpoint], message)
             now_s = time.time()
-            if abs(now_s - step_s) > 1 or (
-                now_s >= step_s and not any(b.is_awaited(step_s, now_s) for b in self._boards)
-            ):
+            due = now_s >= step_s and not any(board.is_awaited(step_s, now_s) for board in self._boards)
+            if due or abs(now_s - step_s) > 1:
                 return
             time.sleep(_TURN_S)
 
@@ -126,11 +123,8 @@ class LiveSite:
         board, now_s = self._boards[number], time.time()
         other = f'the daemon at its endpoint has the array_id "{message.array_id}"; see `rtloc run --array-id`'
         self._warnings.say(board.daemon.name, "name", other if message.array_id != board.daemon.name else "")
-        if (
-            isinstance(message, Status)
-            and message.mount == "flat"
-            and not self._site.boards[number].elevation_error_deg
-        ):
+        lies_flat = isinstance(message, Status) and message.mount == "flat"
+        if lies_flat and not self._site.boards[number].elevation_error_deg:
             self._warnings.say(board.daemon.name, "flat", _LIES_FLAT)
         board.clock.arrived(message.time_unix_s, now_s)
         if isinstance(message, Result):
@@ -138,7 +132,8 @@ class LiveSite:
             board.period_s = min(max(message.stream_time_s - before.stream_time_s, 0), STALE_S) if before else 0
             board.last, board.arrived_s, board.late_s = message, time.monotonic(), now_s - time_s
             board.clock.heard(message.time_unix_s, loudness_of(message, before))
-            self._fuser.history.add(number, time_s, message)
+            if board.late_s < HISTORY_STEPS / STEPS_PER_S:
+                self._fuser.history.add(number, time_s, message)
 
     def _compare_clocks(self) -> None:
         for board, near in zip(self._boards, self._site.nearest()[:, 1:4].tolist(), strict=True):

@@ -127,7 +127,7 @@ def test_a_bad_log_is_refused(tmp_path, second, cause):
     ("text", "cause"),
     [
         (site_text(Site(boards=(A,))), "at least two"),
-        (site_text(Site(boards=(A,) * 301)), "at most 300"),
+        (site_text(Site(boards=(A,) * 201)), "at most 200"),
         (site_text(Site(boards=(A, A))), '2 boards have the array_id "door"'),
         (site_text(Site(boards=(A, replace(A, array_id="b")))), "all in one place"),
         (site_text(Site(boards=tuple(replace(b, endpoint="tcp://a:1") for b in (A, B)))), "2 boards have the endpoint"),
