@@ -23,6 +23,7 @@ _SHARED = math.log(0.1)  # the odds that a board has merged a source into anothe
 _LEAST_REACH_M = 4.0
 _SILENT, _FRESH_S = 0.1, 0.2  # the worth of a silent track, which a walker may have left behind; and how soon
 _HOPELESS = -3.0
+_CELL_M = 0.4
 _TRIES = 3  # the best pairs of each ray; its source's other rays join those
 
 
@@ -90,6 +91,10 @@ class Associator:
             part[:, (best > _HOPELESS) & (ranks < _TRIES).any(0)] for part in (both, ranges, scores)
         )
         middle_m = (rays.origin[both] + rays.direction[both] * ranges[..., None]).mean(0)
+        # Where many boards hear a source, its pairs all lie in one place, and the best two will do.
+        cells = np.unique(np.floor((middle_m - self._origins[0]) / _CELL_M) @ [1, 1e4, 1e8], return_inverse=True)[1]
+        kept = _ranks(cells, scores.max(0)) < 2
+        both, scores, middle_m = both[:, kept], scores[:, kept], middle_m[kept]
         ray, point = both.ravel(), np.tile(np.arange(len(middle_m)), 2)
         return _Pairs(both, scores, *triangulate(rays, ray, point, middle_m))
 

@@ -9,7 +9,7 @@ import numpy as np
 from rtloc.messages import Result, Source
 
 STEPS_PER_S = 10
-HISTORY_STEPS = 60
+HISTORY_STEPS = 48
 STALE_S = 1.2  # a board's last result is used for this long; the slowest daemon sends one a second
 SOUNDING = 0.3  # the least activity
 _UNSTATED_ERROR_DEG = 4.0  # for a release without error_deg: what holds its talkers nine times in ten

@@ -9,16 +9,18 @@ from rtloc.fusion.rays import Bundle
 _SAME, _SHARED, _OTHER = (1.0, 0.45), (0.4, 0.35), (-0.1, 0.15)
 _STEADY = 0.15  # the variance that a steady sound's envelope has by chance; it says nothing of who is who
 _INDEPENDENT = 0.8  # the share of the steps that are worth a sample of their own: a syllable outlasts a step
+_BATCH = 128  # pairs, whose envelopes then stay in the processor's cache
 _SUREST = 8.0, 3.0  # no evidence counts for more: two loudspeakers may play one programme
 
 
 def coactivity(rays: Bundle, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """(2, pairs): against two sources, the log-likelihood ratios of one source, and of one that shares a ray."""
-    x, y, weight = rays.envelope[first], rays.envelope[second], np.minimum(rays.weight[first], rays.weight[second])
-    total = weight.sum(1) + 1e-6
-    weighted_x, weighted_y = weight * x, weight * y
-    products = (weight, x), (weight, y), (weighted_x, x), (weighted_y, y), (weighted_x, y), (weight, weight)
-    mean_x, mean_y, xx, yy, xy, squares = (np.einsum("ps,ps->p", a, b).astype(float) / total for a, b in products)
+    sums = np.empty((len(first), 4, 4))
+    for start in range(0, len(first), _BATCH):
+        some = slice(start, start + _BATCH)
+        sums[some] = rays.moments[first[some]] @ rays.moments[second[some]].transpose(0, 2, 1)
+    total = sums[:, 0, 0] + 1e-6
+    mean_x, mean_y, xx, yy, xy, squares = sums[:, [1, 0, 2, 0, 1, 3], [0, 1, 0, 2, 1, 3]].T / total
     xx, yy, xy = xx - mean_x**2, yy - mean_y**2, xy - mean_x * mean_y
     z = np.arctanh(xy / np.sqrt((xx + _STEADY / 4) * (yy + _STEADY / 4)))
     samples, lively = _INDEPENDENT * total * np.minimum(total, 1) / (squares + 1e-6), np.maximum(xx, yy) ** 2

@@ -17,7 +17,7 @@ from rtloc.stream.link import SILENCE_S, Daemon
 from rtloc.stream.receiver import Receiver
 
 _WAIT_S = 0.5  # for a board's result; one that is later holds up the others no more
-_TURN_S = 0.01  # so that many boards' messages are read at one go
+_TURN_S = 0.02  # so that many boards' messages are read at one go
 _COMPARE_S = 2.0
 _LIES_FLAT = "it lies flat, and so hears low talkers too high: give it elevation_error_deg = 30 in the site file"
 

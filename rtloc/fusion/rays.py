@@ -29,8 +29,9 @@ class Bundle:
     silent_s: np.ndarray
     activity: np.ndarray
     confidence: np.ndarray
-    envelope: np.ndarray  # (rays, HISTORY_STEPS): how strongly it sounded in each step
-    weight: np.ndarray  # likewise: 0 where that is unknown, and fading with age
+    # (rays, 4, HISTORY_STEPS): r, r x, r x^2 and r^2. x is how strongly it sounded in each step, and r^2 the weight of
+    # that, which is 0 where it is unknown and fades with age. Two rays' products are then their weighted sums.
+    moments: np.ndarray
 
     def by_board(self, boards: int) -> np.ndarray:
         """A row of ray numbers for each board, filled up with -1."""
@@ -94,8 +95,10 @@ class RayHistory:
         sharpest = np.full(len(self._feeds), np.inf)
         np.minimum.at(sharpest, boards, np.where(silent_s == 0, sigma, np.inf))
         self._usual_sigma += np.nan_to_num(sharpest - self._usual_sigma, posinf=0) / (2 * STEPS_PER_S)
+        root = np.sqrt(weight)
+        moments = np.stack([root, root * envelope, root * envelope**2, weight], 1)
         azimuth = np.arctan2(direction[:, 1], direction[:, 0])
         level = np.stack([-np.sin(azimuth), np.cos(azimuth), 0 * azimuth], 1)
         axes, rise = np.stack([level, np.cross(direction, level)], 1), self._rises[boards] * (1 - direction[:, 2] ** 2)
-        sounds = silent_s, activity, confidence, envelope, weight
+        sounds = silent_s, activity, confidence, moments
         return Bundle(tracks, boards, self._origins[boards], direction, axes, sigma, rise, *sounds)
