@@ -6,6 +6,7 @@ other boards' rays may join. The hypotheses then compete for their rays.
 
 import math
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -58,10 +59,9 @@ class Associator:
         pairs = self._pair(rays, trust)
         boards = self._around[rays.board[pairs.rays[0]]]
         others = reporting[boards] & (boards != rays.board[pairs.rays[:, :, None]]).all(0)
-        way = pairs.position_m[:, None] - self._origins[boards]
+        way = pairs.position_m[:, None] - self._origins.take(boards, 0)
         detection = self._detection(np.sqrt(dot(way, way))) * others
-        choices = np.where(others[..., None], rays.by_board(len(self._origins))[boards], -1)
-        joins = _join(rays, trust, pairs, choices, way, detection)
+        joins = _join(rays, trust, pairs, boards, way, detection)
         scores = pairs.scores + np.log1p(-detection).sum(1)
         kept = _distinct(rays, pairs.rays, np.logaddexp(*scores), joins)
         joins = joins.of(kept, len(way))
@@ -75,22 +75,19 @@ class Associator:
         """Over all positions, two rays' likelihood integrates to N(gap) r1^2 r2^2 / sin(their angle)."""
         both = rays.pairs(self._board_pairs)
         ranges, gap_m, variance, sine = closest_approach(rays, *both)
-        ahead = ranges.min(0) > NEAREST_M
-        both, ranges, gap_m, variance, sine = (part[..., ahead] for part in (both, ranges, gap_m, variance, sine))
+        both, ranges, gap_m, variance, sine = _where(ranges.min(0) > NEAREST_M, both, ranges, gap_m, variance, sine)
         sine = np.hypot(sine, rays.sigma[both].sum(0))
         odds = (ranges**2 * self._detection(ranges) * trust[both] / LONE_RAYS).prod(0) * _SOURCES / self.reach_m**3
         score = log_falloff(gap_m**2 / variance, 1) + np.log(odds / (np.sqrt(2 * np.pi * variance) * sine))
-        both, ranges, score = (part[..., score > 2 * _HOPELESS] for part in (both, ranges, score))
+        both, ranges, score = _where(score > 2 * _HOPELESS, both, ranges, score)
         scores = coactivity(rays, *both)
         # Any ray crosses some other. That is no source hidden in the other one, unless its sound shows there.
         scores[1] += _SHARED - np.logaddexp(0, 1 - 2 * scores[1])
         scores += score
-        best = scores.max(0)
-        ranks = _ranks(both.ravel(), np.tile(best, 2)).reshape(2, -1)
-        both, ranges, scores = (
-            part[:, (best > _HOPELESS) & (ranks < _TRIES).any(0)] for part in (both, ranges, scores)
-        )
-        middle_m = (rays.origin[both] + rays.direction[both] * ranges[..., None]).mean(0)
+        both, ranges, scores = _where(scores.max(0) > _HOPELESS, both, ranges, scores)
+        ranks = _ranks(both.ravel(), np.tile(scores.max(0), 2)).reshape(2, -1)
+        both, ranges, scores = _where(ranks.min(0) < _TRIES, both, ranges, scores)
+        middle_m = (rays.origin.take(both, 0) + rays.direction.take(both, 0) * ranges[..., None]).sum(0) / 2
         # Where many boards hear a source, its pairs all lie in one place, and the best two will do.
         cells = np.unique(np.floor((middle_m - self._origins[0]) / _CELL_M) @ [1, 1e4, 1e8], return_inverse=True)[1]
         kept = _ranks(cells, scores.max(0)) < 2
@@ -99,53 +96,57 @@ class Associator:
         return _Pairs(both, scores, *triangulate(rays, ray, point, middle_m))
 
 
+def _where(chosen: np.ndarray, *parts: np.ndarray) -> list[np.ndarray]:
+    """Some of each part, along its last axis."""
+    kept = chosen.nonzero()[0]
+    return [part.take(kept, -1) for part in parts]
+
+
 def _ranks(group: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Of each value in its group, where the largest has 0."""
-    order, ranks = np.lexsort((-values, group)), np.empty(len(group), int)
-    ranks[order] = np.arange(len(group)) - np.searchsorted(group[order], group[order])
+    order, ranks, sizes = np.lexsort((-values, group)), np.empty(len(group), int), np.bincount(group)
+    ranks[order] = np.arange(len(group)) - (sizes.cumsum() - sizes).repeat(sizes)
     return ranks
 
 
 def _join(
-    rays: Bundle, trust: np.ndarray, pairs: _Pairs, choices: np.ndarray, way: np.ndarray, detection: np.ndarray
+    rays: Bundle, trust: np.ndarray, pairs: _Pairs, boards: np.ndarray, way: np.ndarray, detection: np.ndarray
 ) -> Joins:
-    """The best of each other board's rays. `choices` is (pairs, boards, rays), and `way` leads from board to pair."""
-    pair, board, _ = filled = np.nonzero(choices >= 0)
-    ray, way = choices[filled], way[pair, board]
-    squared = dot(way, way)
-    off = squared - np.maximum(dot(rays.direction[ray], way), 0) ** 2
+    """The best of each other board's rays. `boards` has a row for each pair, and `way` leads from board to pair."""
+    slot, ray = rays.of_boards(np.where(detection > 0, boards, -1).ravel())
+    pair, squared = slot // boards.shape[1], dot(way, way).take(slot)
+    off = squared - np.maximum(dot(rays.direction.take(ray, 0), way.reshape(-1, 3).take(slot, 0)), 0) ** 2
     near = off < 16 * ((rays.sigma**2 + rays.rise**2)[ray] * squared + np.einsum("pii->p", pairs.covariance)[pair])
-    pair, board, ray = pair[near], board[near], ray[near]
-    gain = np.log(detection[pair, board] / (1 - detection[pair, board]) * trust[ray] / LONE_RAYS)
-    gain += log_density(rays, ray, pairs.position_m[pair], pairs.covariance[pair])
-    pair, board, ray, gain = (part[gain > _HOPELESS] for part in (pair, board, ray, gain))
+    pair, slot, ray = _where(near, pair, slot, ray)
+    gain = np.log((detection / (1 - detection)).take(slot) * trust[ray] / LONE_RAYS)
+    gain += log_density(rays, ray, pairs.position_m.take(pair, 0), pairs.covariance.take(pair, 0))
+    pair, slot, ray, gain = _where(gain > _HOPELESS, pair, slot, ray, gain)
     # Many pairs ask about the same two rays.
-    asked, answer = np.unique(ray * len(trust) + pairs.rays[:, pair], return_inverse=True)
-    gains = gain + coactivity(rays, *np.divmod(asked, len(trust)))[:, answer.reshape(2, -1)].mean(1) + [[0], [_SHARED]]
-    slot, total = pair * choices.shape[1] + board, np.logaddexp(*gains)
-    best = (_ranks(slot, total) == 0) & (total > _HOPELESS)
-    return Joins(pair[best], ray[best], gains[0, best], gains[1, best])
+    asked, answer = np.unique(ray * len(trust) + pairs.rays.take(pair, 1), return_inverse=True)
+    together = coactivity(rays, *np.divmod(asked, len(trust))).take(answer.reshape(2, -1), 1).sum(1) / 2
+    own, shared = gain + together[0], gain + together[1] + _SHARED
+    total = np.logaddexp(own, shared)
+    return Joins(*_where((_ranks(slot, total) == 0) & (total > _HOPELESS), pair, ray, own, shared))
 
 
 def _distinct(rays: Bundle, pairs: np.ndarray, score: np.ndarray, joins: Joins) -> np.ndarray:
     """The best pair for each source. Two are one source's if they share two rays, and few boards part them."""
     board_of, holds = rays.board.tolist(), joins.own > 0
-    members = [{board_of[ray]: ray for ray in pair} for pair in pairs.T.tolist()]
+    members: list[list[int]] = pairs.T.tolist()
     for pair, ray in zip(joins.pair[holds].tolist(), joins.ray[holds].tolist(), strict=True):
-        members[pair][board_of[ray]] = ray
+        members[pair].append(ray)
     bonus = np.bincount(joins.pair, np.logaddexp(0, np.logaddexp(joins.own, joins.shared)), len(score))
     kept: list[int] = []
-    holders: list[list[int]] = [[] for _ in board_of]
+    holders: list[list[tuple[set[int], set[int]]]] = [[] for _ in board_of]  # of each ray: their rays and boards
     for pair in np.argsort(-2 * score - bonus, kind="stable").tolist():  # a source's surest two rays are to carry it
-        own = members[pair]
-        for other in (members[rival] for ray in own.values() for rival in holders[ray]):
-            same = len(own.items() & other.items())
-            if same > 1 and 3 * same > 2 * len(own.keys() & other.keys()):
+        own, boards = set(members[pair]), set(map(board_of.__getitem__, members[pair]))
+        for theirs, their_boards in chain.from_iterable(map(holders.__getitem__, members[pair])):
+            if (same := len(own & theirs)) > 1 and 3 * same > 2 * len(boards & their_boards):
                 break
         else:
             kept.append(pair)
-            for ray in own.values():
-                holders[ray].append(pair)
+            for ray in own:
+                holders[ray].append((own, boards))
     return np.array(kept, int)
 
 

@@ -1,10 +1,9 @@
 """One board's tracks, and how strongly each has sounded in each step of the site's clock."""
 
 import math
+from array import array
 from collections import deque
 from dataclasses import dataclass, field
-
-import numpy as np
 
 from rtloc.messages import Result, Source
 
@@ -24,8 +23,8 @@ class BoardSource:
     activity: float = 0.0
     sounded_s: float = -math.inf
     rate: float = 0.0  # in radians a second
-    # By step, in a ring: its strength times the share of the step in which that is known, and that share.
-    sums: np.ndarray = field(default_factory=lambda: np.zeros((2, HISTORY_STEPS), np.float32))
+    # By step, in two rings: its strength times the share of the step in which that is known, and then that share.
+    sums: "array[float]" = field(default_factory=lambda: array("f", [0] * 2 * HISTORY_STEPS))
 
 
 def has_direction(source: Source) -> bool:
@@ -74,9 +73,9 @@ class Feed:
         """Take the waiting results up to the time of `step`."""
         for slot in (each % HISTORY_STEPS for each in range(max(last_step, step - HISTORY_STEPS) + 1, step + 1)):
             for track in self._known.values():
-                track.sums[:, slot] = 0
+                track.sums[slot] = track.sums[HISTORY_STEPS + slot] = 0
             if not slot:
-                self._known = {id: track for id, track in self._known.items() if track.sums[1].any()}
+                self._known = {id: track for id, track in self._known.items() if any(track.sums)}
         while self.waiting and self.waiting[0][0] * STEPS_PER_S <= step + 1e-4:
             self._take(*self.waiting.popleft(), step)
         if step / STEPS_PER_S - self.time_s > STALE_S:
@@ -104,9 +103,10 @@ class Feed:
             track.activity = activity_of(source, was, seconds)
             if track.activity > SOUNDING:
                 track.sounded_s = time_s
+            strength, sums = strength_of(track.activity), track.sums
             for slot, share in shares:
-                track.sums[0, slot] += strength_of(track.activity) * share
-                track.sums[1, slot] += share
+                sums[slot] += strength * share
+                sums[HISTORY_STEPS + slot] += share
             self.current.append(track)
 
     def _heir(self, source: Source, gone: list[BoardSource]) -> BoardSource | None:

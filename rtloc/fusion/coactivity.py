@@ -10,6 +10,7 @@ _SAME, _SHARED, _OTHER = (1.0, 0.45), (0.4, 0.35), (-0.1, 0.15)
 _STEADY = 0.15  # the variance that a steady sound's envelope has by chance; it says nothing of who is who
 _INDEPENDENT = 0.8  # the share of the steps that are worth a sample of their own: a syllable outlasts a step
 _BATCH = 128  # pairs, whose envelopes then stay in the processor's cache
+_PRODUCTS = (1, 0), (0, 1), (2, 0), (0, 2), (1, 1), (3, 3)  # of two rays' `moments`
 _SUREST = 8.0, 3.0  # no evidence counts for more: two loudspeakers may play one programme
 
 
@@ -18,9 +19,9 @@ def coactivity(rays: Bundle, first: np.ndarray, second: np.ndarray) -> np.ndarra
     sums = np.empty((len(first), 4, 4))
     for start in range(0, len(first), _BATCH):
         some = slice(start, start + _BATCH)
-        sums[some] = rays.moments[first[some]] @ rays.moments[second[some]].transpose(0, 2, 1)
+        sums[some] = rays.moments.take(first[some], 0) @ rays.moments.take(second[some], 0).transpose(0, 2, 1)
     total = sums[:, 0, 0] + 1e-6
-    mean_x, mean_y, xx, yy, xy, squares = sums[:, [1, 0, 2, 0, 1, 3], [0, 1, 0, 2, 1, 3]].T / total
+    mean_x, mean_y, xx, yy, xy, squares = (sums[:, i, j] / total for i, j in _PRODUCTS)
     xx, yy, xy = xx - mean_x**2, yy - mean_y**2, xy - mean_x * mean_y
     z = np.arctanh(xy / np.sqrt((xx + _STEADY / 4) * (yy + _STEADY / 4)))
     samples, lively = _INDEPENDENT * total * np.minimum(total, 1) / (squares + 1e-6), np.maximum(xx, yy) ** 2

@@ -2,10 +2,11 @@
 
 import logging
 import time
+from functools import cache
 from typing import Literal
 
 from rtloc.fusion.clocks import offset_text
-from rtloc.fusion.site import Site
+from rtloc.fusion.site import Board, Site
 from rtloc.messages import BoardStatus, State, Status
 
 log = logging.getLogger("rtloc")
@@ -20,15 +21,20 @@ def board_status(
     site: Site, number: int, state: BoardState, problem: str, offset_s: float, misaligned: bool
 ) -> BoardStatus:
     board, clock = site.boards[number], f"its clock is {offset_text(offset_s)}" if offset_s else ""
-    x, y, z = (board.rotation[:, 0].round(4) + 0.0).tolist()
     return BoardStatus(
         array_id=board.array_id,
         position_m=board.position_m,
-        forward=(x, y, z),
+        forward=_forward(board),
         state=state,
         problem="; ".join(filter(None, [problem, clock, MISALIGNED if misaligned else ""])),
         clock_offset_s=round(offset_s, 3),
     )
+
+
+@cache
+def _forward(board: Board) -> tuple[float, float, float]:
+    x, y, z = (board.rotation[:, 0].round(4) + 0.0).tolist()
+    return x, y, z
 
 
 def site_status(site: Site, boards: list[BoardStatus], state: State | None = None) -> Status:

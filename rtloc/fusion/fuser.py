@@ -42,11 +42,12 @@ class Fuser:
         self._seq += 1
         self.misalignment.look(step, rays)
         geometric = np.linalg.inv(np.reshape([place.information for place in places], (-1, 3, 3)))
-        limits_m = _VAGUEST * self._associator.reach_m * self.history.usual_sigma[rays.board]
+        errors_m, least_errors_m = radius_90(np.array([covariance + geometric, geometric])).tolist()
+        limits_m = (_VAGUEST * self._associator.reach_m * self.history.usual_sigma[rays.board]).tolist()
         sources = [
             self._source(place, position_m, error_m)
             for place, position_m, error_m, least_m in zip(
-                places, positions_m, radius_90(covariance + geometric), radius_90(geometric), strict=True
+                places, (positions_m.round(3) + 0.0).tolist(), errors_m, least_errors_m, strict=True
             )
             if least_m <= max(limits_m[ray] for ray in place.rays)
         ]
@@ -65,14 +66,14 @@ class Fuser:
                 )
         return Rays(array_id=self.site.name, seq=seq, time_unix_s=self._time_s, rays=tuple(rays))
 
-    def _source(self, place: Place, position_m: np.ndarray, error_m: float) -> PlacedSource:
-        x, y, z = (position_m.round(3) + 0.0).tolist()
+    def _source(self, place: Place, position_m: list[float], error_m: float) -> PlacedSource:
+        x, y, z = position_m
         # Two tentative tracks bear each other out, but might both be an echo.
-        doubt = math.prod(1 - max(float(self._rays.confidence[ray]), 0.5) for ray, own in place.rays.items() if own)
+        doubt = math.prod(1 - max(self._rays.confidence.item(ray), 0.5) for ray, own in place.rays.items() if own)
         return PlacedSource(
             id=self._tracker.name(place),
             position_m=(x, y, z),
-            error_m=round(float(error_m), 3),
+            error_m=round(error_m, 3),
             confidence=round(place.chance * (1 - doubt), 3),
             activity=round(place.activity, 3),
             age_s=round(self._time_s - place.born_s, 1),
@@ -80,4 +81,4 @@ class Fuser:
         )
 
     def _names(self, ray: int) -> tuple[str, int]:
-        return self.site.boards[self._rays.board[ray]].array_id, self._rays.tracks[ray].source.id
+        return self.site.boards[self._rays.board.item(ray)].array_id, self._rays.tracks[ray].source.id

@@ -33,20 +33,19 @@ class Bundle:
     # that, which is 0 where it is unknown and fades with age. Two rays' products are then their weighted sums.
     moments: np.ndarray
 
-    def by_board(self, boards: int) -> np.ndarray:
-        """A row of ray numbers for each board, filled up with -1."""
-        place = np.arange(len(self.board)) - np.searchsorted(self.board, self.board)
-        table = np.full((boards, place.max(initial=0) + 1), -1)
-        table[self.board, place] = np.arange(len(place))
-        return table
+    def of_boards(self, boards: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each ray of each of these in turn: which entry of `boards` it is for, and its number. -1 is no board."""
+        starts = np.searchsorted(self.board, np.arange(-1, boards.max(initial=0) + 2))
+        first = starts[boards + 1]
+        sizes = starts[boards + 2] - first
+        entry = np.arange(len(boards)).repeat(sizes)
+        return entry, np.arange(len(entry)) + (first + sizes - sizes.cumsum()).repeat(sizes)
 
     def pairs(self, board_pairs: np.ndarray) -> np.ndarray:
         """(2, pairs): each ray of one board with each of the other, for each row of `board_pairs`."""
-        table = self.by_board(max(board_pairs.max(), self.board.max(initial=0)) + 1)
-        both = np.reshape(
-            np.broadcast_arrays(table[board_pairs[:, 0], :, None], table[board_pairs[:, 1], None]), (2, -1)
-        )
-        return both[:, both.min(0) >= 0]
+        row, first = self.of_boards(board_pairs[:, 0])
+        entry, second = self.of_boards(board_pairs[row, 1])
+        return np.array([first[entry], second])
 
 
 class RayHistory:
@@ -89,16 +88,17 @@ class RayHistory:
         boards, (sigma, silent_s, activity, confidence) = table[:, 0].astype(int), table[:, 4:].T.copy()
         direction = np.einsum("rij,rj->ri", self._rotations[boards], table[:, 1:4])
         direction /= np.linalg.norm(direction, axis=1, keepdims=True)
-        sums = np.array([track.sums for track in tracks], np.float32).reshape(-1, 2, HISTORY_STEPS)
+        sums = np.frombuffer(b"".join([track.sums for track in tracks]), np.float32).reshape(-1, 2, HISTORY_STEPS)
         ages_s = ((step - np.arange(HISTORY_STEPS)) % HISTORY_STEPS).astype(np.float32) / STEPS_PER_S
         envelope, weight = sums[:, 0] / np.maximum(sums[:, 1], 1e-6), sums[:, 1] * np.exp(-ages_s / _MEMORY_S)
         sharpest = np.full(len(self._feeds), np.inf)
         np.minimum.at(sharpest, boards, np.where(silent_s == 0, sigma, np.inf))
-        self._usual_sigma += np.nan_to_num(sharpest - self._usual_sigma, posinf=0) / (2 * STEPS_PER_S)
+        self._usual_sigma += np.where(sharpest < np.inf, sharpest - self._usual_sigma, 0) / (2 * STEPS_PER_S)
         root = np.sqrt(weight)
         moments = np.stack([root, root * envelope, root * envelope**2, weight], 1)
-        azimuth = np.arctan2(direction[:, 1], direction[:, 0])
-        level = np.stack([-np.sin(azimuth), np.cos(azimuth), 0 * azimuth], 1)
-        axes, rise = np.stack([level, np.cross(direction, level)], 1), self._rises[boards] * (1 - direction[:, 2] ** 2)
+        x, y, z = direction.T
+        sine, cosine = np.sin(azimuth := np.arctan2(y, x)), np.cos(azimuth)
+        axes = np.array([[-sine, cosine, 0 * z], [-z * cosine, -z * sine, x * cosine + y * sine]]).transpose(2, 0, 1)
+        rise = self._rises[boards] * (1 - z**2)
         sounds = silent_s, activity, confidence, moments
-        return Bundle(tracks, boards, self._origins[boards], direction, axes, sigma, rise, *sounds)
+        return Bundle(tracks, boards, self._origins[boards], direction, axes.copy(), sigma, rise, *sounds)

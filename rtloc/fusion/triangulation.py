@@ -1,4 +1,9 @@
-"""Where rays meet, and how well. Each function takes many cases at once."""
+"""Where rays meet, and how well. Each function takes many cases at once.
+
+Rows are gathered with `take`, which is several times as fast as indexing where they are so short.
+"""
+
+import math
 
 import numpy as np
 
@@ -6,7 +11,7 @@ from rtloc.fusion.rays import Bundle
 
 NEAREST_M = 0.2  # a source is outside its board
 TAIL = 6.0  # degrees of freedom: errors of direction have long tails, as Student's t has
-_UNKNOWN_M = 30.0  # the standard deviation along rays that tell no range
+_UNKNOWN = np.eye(3) / 30.0**2  # the information along rays that tell no range: a standard deviation of 30 m
 
 
 def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -20,13 +25,15 @@ def log_falloff(squared: np.ndarray, dimensions: int) -> np.ndarray:
 
 def closest_approach(rays: Bundle, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, ...]:
     """For each pair: how far along each ray it is (2, pairs), their gap there, its variance, and their angle's sine."""
-    u, v, baseline = rays.direction[first], rays.direction[second], rays.origin[second] - rays.origin[first]
-    cosine, along_u, along_v = dot(u, v), dot(baseline, u), dot(baseline, v)
+    both = np.array([first, second])
+    (u, v), (start, end) = (rows.T.take(both, 1).swapaxes(0, 1) for rows in (rays.direction, rays.origin))
+    baseline = end - start
+    cosine, along_u, along_v = (u * v).sum(0), (baseline * u).sum(0), (baseline * v).sum(0)
     sine_squared = np.maximum(1 - cosine**2, 1e-9)
     ranges = np.array([along_u - cosine * along_v, cosine * along_u - along_v]) / sine_squared
-    apart = baseline + ranges[1][:, None] * v - ranges[0][:, None] * u
-    gap_m, both = np.sqrt(dot(apart, apart)), np.array([first, second])
-    upright = np.minimum(abs(apart[:, 2]) / (gap_m + 1e-12), 1)
+    apart = baseline + ranges[1] * v - ranges[0] * u
+    gap_m = np.sqrt((apart * apart).sum(0))
+    upright = np.minimum(abs(apart[2]) / (gap_m + 1e-12), 1)
     variance = (ranges**2 * (rays.sigma[both] ** 2 + (upright * rays.rise[both]) ** 2)).sum(0)
     return ranges, gap_m, variance, np.sqrt(sine_squared)
 
@@ -43,25 +50,29 @@ def triangulate(
 
     `near_m` has a rough position for each point, which says how wide the rays are there. `blur` widens them.
     """
-    axes, way = rays.axes[ray], near_m[point] - rays.origin[ray]
+    axes, way = rays.axes.take(ray, 0), near_m.take(point, 0) - rays.origin.take(ray, 0)
     variances = rays.sigma[ray] ** 2 + blur**2 + np.outer([0, 1], rays.rise[ray] ** 2)
     weights = weight / (variances * np.maximum(dot(way, way), NEAREST_M**2))
     across = (axes * weights.T[..., None]).transpose(0, 2, 1) @ axes
-    information, pull = np.tile(np.eye(3) / _UNKNOWN_M**2, (len(near_m), 1, 1)), np.zeros_like(near_m)
-    np.add.at(information, point, across)
-    np.add.at(pull, point, -np.einsum("nij,nj->ni", across, way))
-    covariance = np.linalg.inv(information)
-    return near_m + np.einsum("pij,pj->pi", covariance, pull), covariance
+    covariance = np.linalg.inv(_sums(across, point, len(near_m)) + _UNKNOWN)
+    pull = _sums(np.einsum("nij,nj->ni", across, way), point, len(near_m))
+    return near_m - np.einsum("pij,pj->pi", covariance, pull), covariance
+
+
+def _sums(rows: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
+    size = math.prod(rows.shape[1:])
+    slots = group[:, None] * size + np.arange(size)
+    return np.bincount(slots.ravel(), rows.ravel(), groups * size).reshape(groups, *rows.shape[1:])
 
 
 def log_density(rays: Bundle, ray: np.ndarray, position_m: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """Of each ray's direction, for each steradian, if it comes from a source with that position and covariance."""
-    way, variance = position_m - rays.origin[ray], rays.sigma[ray] ** 2
-    range_m = np.maximum(dot(way, rays.direction[ray]), 1e-3)
-    axes = rays.axes[ray] / range_m[:, None, None]
-    x, y = np.einsum("nki,ni->kn", axes, way)
-    spread = axes @ covariance @ axes.transpose(0, 2, 1)
-    xx, yy, xy = spread[:, 0, 0] + variance, spread[:, 1, 1] + variance + rays.rise[ray] ** 2, spread[:, 0, 1]
+    way, variance = position_m - rays.origin.take(ray, 0), rays.sigma[ray] ** 2
+    range_m = np.maximum(dot(way, rays.direction.take(ray, 0)), 1e-3)
+    axes = rays.axes.transpose(1, 2, 0).take(ray, 2) / range_m
+    x, y = np.einsum("kin,in->kn", axes, way.T)
+    (xx, xy), (_, yy) = np.einsum("kjn,ljn->kln", np.einsum("kin,ijn->kjn", axes, covariance.T.copy()), axes)
+    xx, yy = xx + variance, yy + variance + rays.rise[ray] ** 2
     determinant = np.maximum(xx * yy - xy**2, variance**2)
     squared = np.maximum(yy * x**2 - 2 * xy * x * y + xx * y**2, 0) / determinant
     density = log_falloff(squared, 2) - np.log(2 * np.pi * np.sqrt(determinant))
