@@ -151,20 +151,18 @@ def _whiten(whitening: np.ndarray, vectors: np.ndarray, out: np.ndarray, power: 
 
 @kernel
 def _listen(steering: np.ndarray, cells: np.ndarray, outputs: np.ndarray) -> None:
-    """s = a^H z = Re(a)^T z - j Im(a)^T z. Three frames at a time share the loads of a."""
-    for t in range(0, cells.shape[0], 3):
-        u, v = min(t + 1, cells.shape[0] - 1), min(t + 2, cells.shape[0] - 1)
+    """s = a^H z = Re(a)^T z - j Im(a)^T z. Two frames share the loads of a; more outgrow AVX2's registers."""
+    for t in range(0, cells.shape[0], 2):
+        u = min(t + 1, cells.shape[0] - 1)
         for b in range(cells.shape[1]):
             for p in range(steering.shape[0]):
-                t_re = t_im = u_re = u_im = v_re = v_im = pair_of(0, 0)
+                t_re = t_im = u_re = u_im = pair_of(0, 0)
                 for m in range(cells.shape[2]):
                     re, im = load(steering, (p, b, m, 0)), load(steering, (p, b, m, 1))
-                    x, y, z = load_pair(cells, (t, b, m)), load_pair(cells, (u, b, m)), load_pair(cells, (v, b, m))
-                    t_re, u_re, v_re = t_re + x * re, u_re + y * re, v_re + z * re
-                    t_im, u_im, v_im = t_im + x * im, u_im + y * im, v_im + z * im
+                    x, y = load_pair(cells, (t, b, m)), load_pair(cells, (u, b, m))
+                    t_re, t_im, u_re, u_im = t_re + x * re, t_im + x * im, u_re + y * re, u_im + y * im
                 store_pair(outputs, (p, t, b), t_re - times_j(t_im))
                 store_pair(outputs, (p, u, b), u_re - times_j(u_im))
-                store_pair(outputs, (p, v, b), v_re - times_j(v_im))
 
 
 @kernel

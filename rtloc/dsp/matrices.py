@@ -85,20 +85,19 @@ class Projection:
 
 @kernel
 def _forward(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
-    """In tiles of two pairs of rows by three columns."""
+    """In tiles of two pairs of rows by two columns, which AVX2's registers still hold."""
     for g in range(a.shape[0]):
         for i in range(0, a.shape[1], 2):
-            for j in range(0, b.shape[2], 3):
-                columns = j, min(j + 1, b.shape[2] - 1), min(j + 2, b.shape[2] - 1)
-                s00 = s01 = s02 = s10 = s11 = s12 = pair_of(0, 0)
+            for j in range(0, b.shape[2], 2):
+                columns = j, min(j + 1, b.shape[2] - 1)
+                s00 = s01 = s10 = s11 = pair_of(0, 0)
                 for n in range(a.shape[2]):
                     a0, a1 = load_pair(a, (g, i, n)), load_pair(a, (g, i + 1, n))
-                    b0, b1, b2 = load(b, (g, n, j)), load(b, (g, n, columns[1])), load(b, (g, n, columns[2]))
-                    s00, s01, s02 = s00 + a0 * b0, s01 + a0 * b1, s02 + a0 * b2
-                    s10, s11, s12 = s10 + a1 * b0, s11 + a1 * b1, s12 + a1 * b2
-                tile = (s00, s01, s02, s10, s11, s12)
-                for n in range(6):
-                    row, column = 2 * (i + n // 3), columns[n % 3]
+                    b0, b1 = load(b, (g, n, j)), load(b, (g, n, columns[1]))
+                    s00, s01, s10, s11 = s00 + a0 * b0, s01 + a0 * b1, s10 + a1 * b0, s11 + a1 * b1
+                tile = (s00, s01, s10, s11)
+                for n in range(4):
+                    row, column = 2 * (i + n // 2), columns[n % 2]
                     store_two(out, (g, row, column), (g, row + 1, column), tile[n])
 
 
