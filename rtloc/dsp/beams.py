@@ -87,10 +87,10 @@ class Beamformer:
         _listen(steering.white, white, outputs)
         return outputs
 
-    def slopes(self, steering: Steering, residuals: np.ndarray) -> np.ndarray:
-        """The slope of Re(a^H residual) along each microphone's lead, for the last places: (places, microphones)."""
+    def slopes(self, steering: Steering, which: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        """The slope of Re(a^H residual) along each microphone's lead; each residual has its place in `which`."""
         slopes = np.empty((len(residuals), len(self._positions)))
-        _slopes(steering.plain, steering.power, self._whitening, self._wavenumbers, residuals, slopes)
+        _slopes(steering.plain, steering.power, which, self._whitening, self._wavenumbers, residuals, slopes)
         return slopes
 
 
@@ -169,13 +169,14 @@ def _listen(steering: np.ndarray, cells: np.ndarray, outputs: np.ndarray) -> Non
 def _slopes(
     plain: np.ndarray,
     power: np.ndarray,
+    which: np.ndarray,
     whitening: np.ndarray,
     wavenumbers: np.ndarray,
     residuals: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """sum_k k Im(conj(a_m) (W^T residual)_m) / |W a| for each microphone m, two at a time."""
-    microphones, first = plain.shape[2], len(plain) - len(residuals)
+    microphones = plain.shape[2]
     for p in range(len(residuals)):
         for m in range(0, microphones, 2):
             other, summed, other_summed = min(m + 1, microphones - 1), fill(0), fill(0)
@@ -185,7 +186,7 @@ def _slopes(
                     residual = load_pair(residuals, (p, b, n))
                     back += residual * load(whitening, (b, n, m))
                     other_back += residual * load(whitening, (b, n, other))
-                scale = load(wavenumbers, (b,)) / sqrt(load(power, (first + p, b)))
-                summed += dot(times_j(load_pair(plain, (first + p, b, m))), back) * scale
-                other_summed += dot(times_j(load_pair(plain, (first + p, b, other))), other_back) * scale
+                scale = load(wavenumbers, (b,)) / sqrt(load(power, (which[p], b)))
+                summed += dot(times_j(load_pair(plain, (which[p], b, m))), back) * scale
+                other_summed += dot(times_j(load_pair(plain, (which[p], b, other))), other_back) * scale
             out[p, m], out[p, other] = total(summed), total(other_summed)

@@ -1,6 +1,7 @@
 """Where the cells that a source explains would rather have it: one Gauss-Newton step on the score."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,18 +58,25 @@ class Fitter:
 
     def fit(self, heard: Explanation, first: int = 0) -> list[Measurement]:
         """For each source from the `first` on, of an explanation that has no candidates."""
-        seen, sources = self._seen, len(heard.places)
-        residuals, sums = aligned(sources - first, *seen.white.shape[1:4]), np.empty((sources - first, 2))
-        cells, steps = (seen.white[heard.frames], seen.weights[heard.frames]), np.empty((sources - first, 6))
+        return self.fit_parts(heard, [(j, 0, heard.gains.shape[2]) for j in range(first, len(heard.places))])
+
+    def fit_parts(self, heard: Explanation, parts: Sequence[tuple[int, int, int]]) -> list[Measurement]:
+        """Each part is a source, and the start and the end of some of the explanation's frames."""
+        if not parts:
+            return []
+        seen, table = self._seen, np.array(parts).T.copy()
+        residuals, sums = aligned(len(parts), *seen.white.shape[1:4]), np.empty((len(parts), 2))
+        cells, steps = (seen.white[heard.frames], seen.weights[heard.frames]), np.empty((len(parts), 6))
         model = heard.steering.white, heard.outputs, heard.signals, heard.shares, heard.gains
-        _residuals(*cells, *model, self._bins, empty(sources, 2), residuals, sums)
-        slopes, places = seen.beams.slopes(heard.steering, residuals), heard.places[first:]
+        _residuals(table, *cells, *model, self._bins, empty(len(heard.places), 2), residuals, sums)
+        slopes, places = seen.beams.slopes(heard.steering, table[0], residuals), heard.places.take(table[0], 0)
         _step(places, slopes, sums, self._positions, seen.working, self._to_direction, self._spread, steps)
         return [Measurement(steps[n, :4], row[5], row[4]) for n, row in enumerate(steps.tolist())]
 
 
 @kernel
 def _residuals(
+    parts: np.ndarray,
     white: np.ndarray,
     weights: np.ndarray,
     steering: np.ndarray,
@@ -85,18 +93,18 @@ def _residuals(
 
     A cell's vote v is its share, times w (1 + w) for its weight w, since the sharpest onsets are the first arrivals.
     Frames count as far as their gain is net. `sums` gets the curvature with and without whitening's help.
-    Both are for the last sources, as many as they have room for.
+    Both have a row for each column of `parts`.
     """
     sources, microphones, floor = len(outputs), white.shape[2], 0.5 / CONTRAST
     for row in range(len(out)):
-        j, narrowed, plain = sources - len(out) + row, fill(0), fill(0)
+        j, narrowed, plain = parts[0, row], fill(0), fill(0)
         for b in range(white.shape[1]):
             curvature = fill(0)
             for m in range(microphones):
                 store_pair(out, (row, b, m), pair_of(0, 0))
             for k in range(sources):
                 store_pair(work, (k,), pair_of(0, 0))
-            for t in range(len(white)):
+            for t in range(parts[1, row], parts[2, row]):
                 if gains[NET, j, t] <= 0:
                     continue
                 left, weight = fill(1), load(weights, (t, b))
