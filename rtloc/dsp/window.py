@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtloc.dsp.matrices import multiply
-from rtloc.dsp.simd import fill, kernel, load, maximum, store, zeros
+from rtloc.dsp.simd import fill, kernel, load, maximum, sqrt, store, zeros
 
 MOST_SLOTS = 12
 
@@ -51,9 +51,7 @@ class Window:
 
     def add(self, snapshots: np.ndarray, weights: np.ndarray, other_weights: np.ndarray) -> None:
         """Snapshots (groups, size, cells, LANES), which are overwritten, with weights (groups, cells, LANES)."""
-        _add_first(snapshots, other_weights, self._other.next_slot())
-        _add_first(snapshots, weights, self._first.next_slot())
-        snapshots *= np.sqrt(weights)[:, None]
+        _add_first(snapshots, weights, other_weights, self._first.next_slot(), self._other.next_slot())
         multiply(snapshots, snapshots, self._products, True)
         _add_triangle(self._products, self._second.next_slot())
 
@@ -71,14 +69,23 @@ class Window:
 
 
 @kernel
-def _add_first(snapshots: np.ndarray, weights: np.ndarray, slot: np.ndarray) -> None:
+def _add_first(
+    snapshots: np.ndarray, weights: np.ndarray, other_weights: np.ndarray, slot: np.ndarray, other_slot: np.ndarray
+) -> None:
+    """Also scales each snapshot by the root of its weight."""
     size = snapshots.shape[1]
     for g in range(snapshots.shape[0]):
-        for i in range(size + 1):
-            summed = load(slot, (g, i))
-            for cell in range(snapshots.shape[2]):
-                summed += load(weights, (g, cell)) * (load(snapshots, (g, i, cell)) if i < size else fill(1))
-            store(slot, (g, i), summed)
+        summed, other = load(slot, (g, size)), load(other_slot, (g, size))
+        for cell in range(snapshots.shape[2]):
+            weight, other_weight = load(weights, (g, cell)), load(other_weights, (g, cell))
+            summed, other, root = summed + weight, other + other_weight, sqrt(weight)
+            for i in range(size):
+                value = load(snapshots, (g, i, cell))
+                store(slot, (g, i), load(slot, (g, i)) + weight * value)
+                store(other_slot, (g, i), load(other_slot, (g, i)) + other_weight * value)
+                store(snapshots, (g, i, cell), root * value)
+        store(slot, (g, size), summed)
+        store(other_slot, (g, size), other)
 
 
 @kernel
