@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
 
@@ -22,7 +23,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from rtloc.audio.reading import open_recording
 from rtloc.errors import RtlocError
 from rtloc.simulation import Scene
-from tools.running_daemon import ROOT, RunningDaemon, rtloc_command
+from tools.running_daemon import ROOT, RunningDaemon, rtloc_command, subscriber
 from tools.virtual_board import VirtualBoard, missing_software
 
 _SETTLE_S = 3.0
@@ -63,10 +64,12 @@ def stolen_s() -> float:
 
 
 def measure_steady(
-    board: VirtualBoard, title: str, seconds: float, cpu_goal: str, *flags: object, page: bool = False
+    board: VirtualBoard, title: str, seconds: float, cpu_goal: str, *flags: object, page: bool = False, clients: int = 1
 ) -> None:
     topics = ["doa", "status", *(["map", "spectrum"] if page else [])]
-    with RunningDaemon(*flags, topics=topics, env=board.env, prelude=_DATE_BY_ARRIVAL) as daemon:
+    with RunningDaemon(*flags, topics=topics, env=board.env, prelude=_DATE_BY_ARRIVAL) as daemon, ExitStack() as stack:
+        for _ in range(clients - 1):  # ZeroMQ receives for these, though nobody reads
+            stack.enter_context(subscriber(daemon.endpoint, topics, rcvhwm=0))
         first = daemon.wait_for_audio(_SETTLE_S)
         before, stolen_before_s = cpu_ns_by_thread(daemon.process.pid), stolen_s()
         daemon.seen.clear()
@@ -85,7 +88,7 @@ def measure_steady(
     show("  latency, 99th percentile, ms", f"{np.percentile(latencies_ms, 99):.1f}", "under 20")
     show("  lowest effort", f"{min(status['effort'] for status in statuses):g}", "1")
     show("  dropped samples", f"{statuses[-1]['dropped_samples']}", "0")
-    show("  peak resident memory, MB", f"{resident_mb:.0f}", "under 250")
+    show("  peak resident memory, MB", f"{resident_mb:.0f}", "under 200")
     show("  cores that a hypervisor kept from this machine meanwhile", f"{(stolen_s() - stolen_before_s) / wall_s:.3f}")
 
 
@@ -114,7 +117,7 @@ def measure_starts(board: VirtualBoard) -> None:
     with tempfile.TemporaryDirectory() as cache:
         cold_s, cold_mb = time_to_first_result(board, NUMBA_CACHE_DIR=cache, XDG_CACHE_HOME=cache)
     show("  to the first result, with an empty cache", f"{cold_s:.2f}", "under 30")
-    show("    resident memory after compiling, MB", f"{cold_mb:.0f}", "under 250")
+    show("    resident memory after compiling, MB", f"{cold_mb:.0f}", "under 200")
     warm_s = statistics.median(time_to_first_result(board)[0] for _ in range(_REPEATS))
     show("  to the first result, with a warm cache", f"{warm_s:.2f}", "under 2")
     show("  rtloc --help", f"{statistics.median(time_of('--help') for _ in range(_REPEATS)):.2f}", "under 0.4")
@@ -127,7 +130,7 @@ def measure_starts(board: VirtualBoard) -> None:
 
 @click.command(help=__doc__)
 @click.argument("recording", type=Path)
-@click.option("--seconds", default=60.0, type=click.FloatRange(2), show_default=True, help="Of each of five runs.")
+@click.option("--seconds", default=60.0, type=click.FloatRange(2), show_default=True, help="Of each of seven runs.")
 def main(recording: Path, seconds: float) -> None:
     if advice := missing_software():
         raise click.ClickException(advice)
@@ -144,6 +147,8 @@ def main(recording: Path, seconds: float) -> None:
         measure_steady(board, "The recording", seconds, "at most 0.08")
         measure_steady(board, "The recording, at 50 results a second", seconds, "under 1", "--results-per-s", 50)
         measure_steady(board, "The recording, as for an open page", seconds, "at most 0.03 more", page=True)
+        for clients in (10, 100):
+            measure_steady(board, f"The recording, with {clients} subscribers", seconds, "", clients=clients)
         measure_starts(board)
         board.play(quiet)
         measure_steady(board, "A quiet room", seconds, "at most 0.03")
