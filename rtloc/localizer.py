@@ -223,19 +223,20 @@ class Localizer:
 
     def _source(self, seen: Estimate) -> Source:
         u, v, w, _ = seen.place.tolist()
-        x, y, z = (a * u + b * v + c * w for a, b, c in self._plan.aperture.to_world.tolist())
-        azimuth_deg = round(math.degrees(math.atan2(y, x)), 2)
+        x, y, z = [a * u + b * v + c * w for a, b, c in self._plan.aperture.to_world.tolist()]
+        azimuth_deg = _rounded(math.degrees(math.atan2(y, x)), 2)
         position = self._plan.position_of(seen.place)
+        error_deg = max(self._plan.degrees_of(seen.error, seen.place), self._ambiguity_deg(seen.place))
         return Source(
             id=seen.id,
-            azimuth_deg=180.0 if azimuth_deg == -180 else azimuth_deg + 0.0,
-            elevation_deg=round(math.degrees(math.atan2(z, math.hypot(x, y))), 2) + 0.0,
-            direction=(round(x, 6) + 0.0, round(y, 6) + 0.0, round(z, 6) + 0.0),
-            confidence=round(float(seen.confidence) * (MISFIT_TRUST if self._misfit_cause else 1), 3),
-            error_deg=round(max(self._plan.degrees_of(seen.error, seen.place), self._ambiguity_deg(seen.place)), 2),
-            activity=round(float(seen.activity), 3),
+            azimuth_deg=180.0 if azimuth_deg == -180 else azimuth_deg,
+            elevation_deg=_rounded(math.degrees(math.atan2(z, math.hypot(x, y))), 2),
+            direction=(_rounded(x, 6), _rounded(y, 6), _rounded(z, 6)),
+            confidence=_rounded(seen.confidence * (MISFIT_TRUST if self._misfit_cause else 1), 3),
+            error_deg=_rounded(error_deg, 2),
+            activity=_rounded(seen.activity, 3),
             level_dbfs=_dbfs(seen.power),
-            age_s=round(seen.age_s, 3),
+            age_s=_rounded(seen.age_s, 3),
             position_m=None if position is None else tuple((position.round(3) + 0.0).tolist()),
         )
 
@@ -260,4 +261,9 @@ class Internals:
 
 
 def _dbfs(power: float) -> float:
-    return round(10 * math.log10(max(power, 10 ** (SILENCE_DBFS / 10))), 1)
+    return _rounded(10 * math.log10(max(power, 10 ** (SILENCE_DBFS / 10))), 1)
+
+
+def _rounded(value: float, decimals: int) -> float:
+    """Several times as fast as `round`, which goes by way of text; and never minus zero."""
+    return ((float(value) * 10**decimals + 0.5) // 1) / 10**decimals + 0.0

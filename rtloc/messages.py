@@ -111,7 +111,7 @@ class SourceSpectrum(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Spectrum(Message, frozen=True, kw_only=True, tag="spectrum"):
-    """How loud each frequency has been in the last half second, and from where."""
+    """How loud each frequency has been in about the last 0.4 s, and from where."""
 
     stream_time_s: StreamTime
     frequency_hz: Annotated[list[float], Meta(description="The middle of each bin, in even steps over band_hz.")]

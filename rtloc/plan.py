@@ -73,8 +73,8 @@ class Plan:
         off_axis = math.hypot(*place.tolist()[: self.aperture.dimensions]) if self.aperture.dimensions < 3 else 0.0
         # Only the part toward the rim is stretched, and nine in ten of those lie within 0.65 of a circle's radius.
         outward = error * (0.65 if self.aperture.dimensions == 2 else 1)
-        ends = (math.asin(min(max(off_axis + side, -1), 1)) for side in (-outward, outward))
-        stretched = max(abs(end - math.asin(min(off_axis, 1))) for end in ends)
+        angle, inner, outer = [math.asin(min(max(off_axis + side, -1), 1)) for side in (0, -outward, outward)]
+        stretched = max(angle - inner, outer - angle)
         return math.degrees(math.sqrt(stretched**2 + error**2 - outward**2))
 
     def position_of(self, place: np.ndarray) -> np.ndarray | None:

@@ -37,8 +37,9 @@ def _find(samples: np.ndarray, gains: np.ndarray, hop: int, spike: float, runnin
         running[n] = running[n - 1] + total(power)
     for t in range(len(out)):
         out[t] = False
-    for n in range(SIDE + 3, len(samples) - SIDE - 4):
-        beside = max(running[n - 2] - running[n - 2 - SIDE], running[n + 3 + SIDE] - running[n + 3]) / SIDE
-        if (running[n + 1] - running[n - 1]) / 2 > spike * beside + 1e-9 * running[n + 1]:
+    for first in range(1, len(samples) - 2 * SIDE - 6):  # indices that are plainly positive need no wrapping
+        n = first + SIDE + 2
+        beside = max(running[n - 2] - running[first], running[n + 3 + SIDE] - running[n + 3])
+        if running[n + 1] - running[n - 1] > 2 * spike / SIDE * beside + 2e-9 * running[n + 1]:
             for t in range(max(n // hop - 1, 0), min(n // hop + 1, len(out))):
                 out[t] |= hop // 8 < n - t * hop < 2 * hop - hop // 8  # at its ends the window hides it

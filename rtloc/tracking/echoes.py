@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from rtloc.dsp.simd import empty, fill, kernel, load, store, total
+from rtloc.dsp.simd import LANES, empty, fill, kernel, load, maximum, store, total
 from rtloc.tracking.likelihood import GROSS
 from rtloc.tracking.scene import Hypothesis, Scene
 from rtloc.tracking.track import Track
@@ -59,7 +59,10 @@ def are_independent(scene: Scene, hypothesis: Hypothesis, first: int, second: in
 def _solos(scene: Scene, hypothesis: Hypothesis, paths: slice | list[int]) -> np.ndarray:
     """`_solo_gains` for each pair of these, from gross gains that are summed over about a pitch period."""
     gains = hypothesis.gains[GROSS, paths, scene.seen.frames - scene.seen.filled // 3 * 3 :]
-    _solo_gains(gains[:, ::3] + gains[:, 1::3] + gains[:, 2::3] + 1e-6, solos := np.zeros((len(gains), len(gains), 2)))
+    count, length = len(gains), gains.shape[1] // 3
+    summed = np.full((count, -(-length // LANES) * LANES), 1e6, np.float32)  # nothing outdoes the padding
+    summed[:, :length] = gains[:, ::3] + gains[:, 1::3] + gains[:, 2::3] + 1e-6
+    _solo_gains(summed, summed.reshape(count, -1, LANES), length, solos := np.zeros((count, count, 2)))
     return solos
 
 
@@ -68,22 +71,23 @@ def _ratio(actual: float, shuffled: float) -> float:
 
 
 @kernel
-def _solo_gains(gains: np.ndarray, out: np.ndarray) -> None:
+def _solo_gains(gains: np.ndarray, in_lanes: np.ndarray, length: int, out: np.ndarray) -> None:
     """The gain that a track has while it outdoes the other; and the same if their times were shuffled."""
     for n in range(len(gains)):
         for k in range(len(gains)):
-            for t in range(gains.shape[1] * (k != n)):
-                own, shuffled = gains[n, t], 0.0
-                for u in range(gains.shape[1]):
-                    shuffled += (own / (own + gains[k, u])) ** 4
+            for t in range(length * (k != n)):
+                own, shuffled = gains[n, t], fill(0)
+                for u in range(in_lanes.shape[1]):
+                    share = maximum(own / (own + load(in_lanes, (k, u))), 1e-6)  # never denormal
+                    shuffled += (share * share) * (share * share)
                 out[n, k, 0] += own * (own / (own + gains[k, t])) ** 4
-                out[n, k, 1] += own * shuffled / gains.shape[1]
+                out[n, k, 1] += own * total(shuffled) / length
 
 
 def _coherence(scene: Scene, hypothesis: Hypothesis, child: int, parents: list[int]) -> float:
     """At the best delay: whole frames of it by shifting, and the rest by an inverse transform over the bins."""
     bands, parts = scene.seen.bands, hypothesis.parts
-    own = np.concatenate([part.signals[child] * part.swept[:, child, child, [0, 0]] ** -0.5 for part in parts])
+    own = np.concatenate([part.signals[child] * (1 / np.sqrt(part.swept[:, child, child, :1])) for part in parts])
     theirs = np.concatenate([part.outputs[parents] for part in parts], 1)
     lags, sums = round(LONGEST_DELAY_S / bands.hop_s), np.empty((len(parents), 2))
     crossed = empty(len(parents), lags, own.shape[1], 2)
