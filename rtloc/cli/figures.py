@@ -53,7 +53,7 @@ class Figures:
             return
         from rtloc.offline.plot import Panel
 
-        panels, style = [Panel(file) for file in files], self._style()
+        panels, style = [Panel(file, bare_peaks=settings.preset == "paper") for file in files], self._style()
         try:
             yield panels
         except (BrokenPipeError, KeyboardInterrupt) as stop:

@@ -11,7 +11,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from rtloc.offline.level_plot import Style, advice_on, draw_levels, draw_spectra, hertz_text
-from rtloc.offline.plot import Panel, colour_of, plain_text
+from rtloc.offline.plot import PEAKS_NOTE, Panel, colour_of, plain_text
 from rtloc.offline.survey import Survey
 from rtloc.text import printable
 
@@ -61,9 +61,14 @@ def _sections(panel: Panel, style: Style) -> Iterable[str]:
         )
         for s in sources
     ]
-    headings = "id", "Azimuth", "Elevation", "Error", f"Level ({style.unit})", "Sounds", "Strongest frequencies"
+    error, activity, note = "Error", "Sounds", "The error holds a source nine times in ten, and spans its way."
+    if panel.bare_peaks:
+        error, activity = "Spread", "Height"
+        note = f"As {PEAKS_NOTE}, the spread is the grid's separation and the peak's way."
+        note += " The height is against the strongest peak."
+    headings = "id", "Azimuth", "Elevation", error, f"Level ({style.unit})", activity, "Strongest frequencies"
     yield _table(headings, rows) if rows else "<p>None was found.</p>"
-    yield '<p class="note">The most prominent first. The error holds a source nine times in ten, and spans its way.</p>'
+    yield f'<p class="note">The most prominent first. {note}</p>'
     yield _picture(panel.draw, (11, 5.5), "What was found")
     if not survey.newest:
         yield "<p>It is too short for spectra.</p>"

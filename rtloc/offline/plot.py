@@ -29,13 +29,15 @@ _MOST_LABELS = 24
 _PANEL_INCHES = (11, 5.5)
 _TURNS_DEG = (-360, 0, 360)  # what passes one end of the azimuth axis comes in at the other
 _FIELDS = ("seq", "time", "id", "azimuth", "elevation", "error", "activity", "level")
+PEAKS_NOTE = "the paper's preset knows no error and no activity"
 
 
 class Panel:
     """One recording's part of the picture. A long recording is thinned out, so that memory stays bounded."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, bare_peaks: bool = False) -> None:
+        """With `bare_peaks`, a source's error is only the grid's separation, and its activity its peak's height."""
+        self.name, self.bare_peaks = name, bare_peaks
         self.survey: Survey | None = None
         self._points = array("d")  # the `_FIELDS` of each source of each result
         self._stride = 1
@@ -81,9 +83,9 @@ class Panel:
         if style and style.photo and self.survey and self.survey.newest:
             draw_levels(figure, self.survey.whole_band(), self.survey.newest, self.sources(), style)
         elif self._maps:
-            _draw_maps(figure, self._maps, self.last)
+            _draw_maps(figure, self._maps, self.last, self.bare_peaks)
         else:
-            _draw_tracks(figure, self._table, self.last, self._stride)
+            _draw_tracks(figure, self._table, self.last, self._stride, self.bare_peaks)
 
     @property
     def _table(self) -> np.ndarray:
@@ -128,7 +130,7 @@ def save(panels: list[Panel], style: Style, path: Path, kind: str, mark: str) ->
         figure.savefig(path, format=kind, dpi=120, metadata={"Creator": mark})
 
 
-def _draw_tracks(figure: Any, points: np.ndarray, last: Result, stride: int) -> None:
+def _draw_tracks(figure: Any, points: np.ndarray, last: Result, stride: int, bare_peaks: bool) -> None:
     """`points` come from every `stride`-th result up to `last`."""
     azimuth, elevation = figure.subplots(2, sharex=True, height_ratios=[3, 2])
     points = points[np.argsort(points["id"], kind="stable")]
@@ -165,7 +167,10 @@ def _draw_tracks(figure: Any, points: np.ndarray, last: Result, stride: int) -> 
         azimuth.text(0.5, 0.5, "no sources", transform=azimuth.transAxes, ha="center")
     if stretches:
         key = (
-            "a band holds its source nine times in ten; marks are strong while it sounds, and faint while it is silent"
+            f"{PEAKS_NOTE}: a band is the grid's separation, and a mark its peak's height"
+            if bare_peaks
+            else "a band holds its source nine times in ten; "
+            "marks are strong while it sounds, and faint while it is silent"
         )
         azimuth.set_title(key, fontsize="medium")
     elevation.set_xlabel("time (s)")
@@ -194,7 +199,7 @@ def _draw_marks(axes: Any, points: np.ndarray, angle: str, colours: np.ndarray) 
     axes.scatter(points["time"], points[angle], 20 * strengths, tints, linewidths=0)
 
 
-def _draw_maps(figure: Any, maps: Maps, result: Result) -> None:
+def _draw_maps(figure: Any, maps: Maps, result: Result, bare_peaks: bool) -> None:
     """A half space above or below the array is drawn as a dial, from above. Any other is a camera's view."""
     azimuths, elevations = np.array(maps.azimuth_deg), np.array(maps.elevation_deg)
     dial = np.ptp(azimuths) > 300 and (elevations.min() > -1 or elevations.max() < 1)
@@ -221,7 +226,7 @@ def _draw_maps(figure: Any, maps: Maps, result: Result) -> None:
             axes.set_ylim(_around([source.elevation_deg for source in result.sources], elevations))
         for source in result.sources:
             _draw_source(axes, source, dial)
-    if caption := _caption(result.sources):
+    if caption := _caption(result.sources, bare_peaks):
         figure.supxlabel(caption, fontsize="medium")
 
 
@@ -245,14 +250,19 @@ def _draw_source(axes: Any, source: Source, dial: bool) -> None:
     _label(axes, str(source.id), place, "cyan", "black")
 
 
-def _caption(sources: tuple[Source, ...]) -> str:
+def _caption(sources: tuple[Source, ...], bare_peaks: bool) -> str:
     notes = [
-        f"{source.id}: error {source.error_deg:.1f}°, sounds {source.activity:.0%} of the time"
+        f"{source.id}: {source.activity:.0%} of the strongest peak"
+        if bare_peaks
+        else f"{source.id}: error {source.error_deg:.1f}°, sounds {source.activity:.0%} of the time"
         for source in sources
         if source.error_deg is not None and source.activity is not None
     ]
     lines = ["      ".join(notes[first : first + 3]) for first in range(0, len(notes), 3)]
-    return "\n".join([*lines, "a circle holds its source nine times in ten"]) if notes else ""
+    key = "a circle holds its source nine times in ten"
+    if bare_peaks:
+        key = f"{PEAKS_NOTE}: a circle is the grid's separation"
+    return "\n".join([*lines, key]) if notes else ""
 
 
 def _label(axes: Any, text: str, place: Any, colour: Any, rim: str) -> None:

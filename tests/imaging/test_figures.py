@@ -97,3 +97,15 @@ def test_a_talker_between_two_cells_is_one_peak_in_the_right_place():
     azimuths, elevations = np.array(maps.azimuth_deg)[columns], np.array(maps.elevation_deg)[rows]
     assert (azimuths.mean(), elevations.mean()) == pytest.approx((13.5, 4.5), abs=1)
     assert 2 <= np.ptp(azimuths) <= 5 and abs(np.diff(maps.srp)[60:120, 60:120]).max() < 0.08
+
+
+@pytest.mark.parametrize("whole", [[], ["--whole"]])
+def test_the_papers_peaks_are_not_said_to_have_an_error_or_an_activity(tmp_path, whole):
+    soundfile.write(take := tmp_path / "take.wav", machines()[: RATE // 2], RATE, "PCM_24")
+    figures = "--plot", tmp_path / "p.svg", "--report", tmp_path / "r.html"
+    assert run("locate", take, "--preset", "paper", "--method", "srp-phat", *whole, *figures).returncode == 0
+    plot, page = (tmp_path / "p.svg").read_text(), (tmp_path / "r.html").read_text()
+    for text in plot, page:
+        assert "knows no error and no activity" in text and "nine times in ten" not in text
+    assert ("1: 100% of the strongest peak" in plot) == bool(whole) and "sounds" not in plot
+    assert "<th>Spread</th><th>Level (dBFS)</th><th>Height</th>" in page
