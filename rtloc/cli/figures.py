@@ -87,6 +87,8 @@ class Figures:
                 raise RtlocError(f"{flag} needs matplotlib: pip install matplotlib")
             if path:
                 check_replaceable(path, _MARK)
+            if path and self.picture and path.exists() and self.picture.exists() and path.samefile(self.picture):
+                raise InputError(f"{flag} would replace {self.picture}, which is the --picture: choose another name")
 
     def _style(self) -> "Style":
         from rtloc.offline.level_plot import Style

@@ -109,3 +109,12 @@ def test_the_papers_peaks_are_not_said_to_have_an_error_or_an_activity(tmp_path,
         assert "knows no error and no activity" in text and "nine times in ten" not in text
     assert ("1: 100% of the strongest peak" in plot) == bool(whole) and "sounds" not in plot
     assert "<th>Spread</th><th>Level (dBFS)</th><th>Height</th>" in page
+
+
+def test_a_plot_does_not_replace_the_picture_that_it_is_drawn_on(folder, tmp_path):
+    plot = tmp_path / "p.png"
+    assert run("locate", folder / NAME, "--plot", plot).returncode == 0
+    before = plot.read_bytes()
+    done = run("locate", folder / NAME, "--plot", plot, "--picture", "p.png", "--fov", 60, cwd=tmp_path)
+    assert (done.returncode, plot.read_bytes()) == (2, before)
+    assert "--plot would replace p.png, which is the --picture" in done.stderr
