@@ -114,6 +114,9 @@ def _blocks(subscription: "AudioSubscription", left_s: float) -> Blocks:
                 return
     except TimeoutError as error:
         raise RtlocError(str(error)) from None
+    finally:
+        if left is not None and heard is None:
+            log.warning("there was no source to follow, so the audio is only silence; `rtloc listen` shows the sources")
 
 
 def _play(blocks: Blocks, device: str | None, wait_s: float) -> None:

@@ -151,3 +151,12 @@ def test_the_bridge_gives_each_slot_a_channel_with_its_first_syllable():
                 with server.accept()[0] as connection, connection.makefile("rb") as pcm:
                     assert pcm.read(2 * wanted.size) == (sign * wanted * 2**15).astype("<i2").tobytes()
             stop(bridge)
+
+
+@pytest.mark.parametrize(("choice", "is_there"), [("--id=1", True), ("--id=9", False), ("--direction=170", False)])
+def test_the_command_warns_if_it_wrote_only_silence(tmp_path, choice, is_there):
+    with replaying(conversation()) as endpoint:
+        done = rtloc("audio", endpoint, choice, "--out", tmp_path / "a.wav")
+    assert done.returncode == 0
+    assert soundfile.read(tmp_path / "a.wav")[0].any() == is_there
+    assert ("there was no source to follow" in done.stderr) != is_there
