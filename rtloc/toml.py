@@ -28,6 +28,13 @@ _SLIPS = {
 # tomllib's time and memory grow with the square of the number of parts in a dotted key.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*(?:[\w-]+|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')[ \t]*){64}""")
 _TOO_MUCH = "too long or nested too deeply"
+# rtloc's kinds of TOML file, each by the keys that no other has.
+_KINDS = {
+    ("positions_m",): "a geometry file: give it to --array",
+    ("localizer", "daemon", "audio"): "a configuration: give it to --config",
+    ("boards",): "a site file: give it to `rtloc fuse` or `rtloc orient`",
+    ("server_key",): "a client's key: give it to --key",
+}
 
 
 def parse_toml(text: str, name: str, version: int) -> dict[str, Any]:
@@ -58,7 +65,16 @@ def convert(data: Mapping[str, Any], struct: type[Struct], name: str) -> Struct:
         _check(data, inspect.type_info(struct), "")
         return msgspec.convert(data, struct)
     except (InputError, msgspec.ValidationError) as error:
+        if kind := _other_kind(data, struct):
+            raise InputError(f"{name} is {kind}") from None
         raise InputError(f"{name}: {error}") from None
+
+
+def _other_kind(data: Mapping[str, Any], struct: type[Struct]) -> str | None:
+    """What a file is, if it has the keys of another kind and none of those that would make it a `struct`."""
+    own = [keys for keys in _KINDS if set(keys) & set(struct.__struct_fields__)]
+    found = [keys for keys in _KINDS if set(keys) & data.keys()]
+    return _KINDS[found[0]] if own and len(found) == 1 and found[0] not in own else None
 
 
 def _check(value: Any, kind: inspect.Type, key: str) -> None:

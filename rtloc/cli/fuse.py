@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from rtloc.cli.site_argument import site_before
 from rtloc.errors import InputError
 from rtloc.stream import FUSE_ENDPOINT
 
@@ -57,12 +58,11 @@ def command(
     from rtloc.fusion.live import LiveSite
     from rtloc.fusion.logged import LoggedSite
     from rtloc.fusion.logs import Logs
-    from rtloc.fusion.site import read_site
     from rtloc.stream.publisher import Publisher
 
     if log_paths and (key or (keys and not endpoints)):
         raise InputError("logs need no --key, and --keys goes with --bind")
-    fuser, publishes = Fuser(read_site(site_path)), bool(endpoints or not log_paths)
+    fuser, publishes = Fuser(site_before(site_path, log_paths)), bool(endpoints or not log_paths)
     names = "".join(board.array_id for board in fuser.site.boards)
     printer = make_position_printer(output_format or "table", names) if output_format or not publishes else None
     with ExitStack() as stack:

@@ -60,6 +60,8 @@ class _Commands(click.Group):
             raise RtlocError(f"a file or pipe ended too soon: {error}") from error
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in COMMANDS and os.path.isfile(args[0]) and "." in args[0]:  # noqa: PTH113 (never raises)
+            ctx.fail(f"No such command {args[0]!r}. The command comes first, as in: rtloc locate FILE")
         if args[0] not in COMMANDS and (meant := closest(args[0], COMMANDS)):
             ctx.fail(f"No such command {args[0]!r}. Did you mean {meant!r}?")
         return super().resolve_command(ctx, args)

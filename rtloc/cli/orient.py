@@ -10,6 +10,7 @@ import click
 
 from rtloc.cli.outfile import replacing
 from rtloc.cli.output import one_line
+from rtloc.cli.site_argument import site_before
 from rtloc.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,13 +36,13 @@ def command(site_path: Path, log_paths: tuple[Path, ...], out: Path) -> None:
 
     from rtloc.fusion.bundle_adjustment import fit_orientations, sightings_in
     from rtloc.fusion.logs import Logs
-    from rtloc.fusion.site import read_site, site_text
+    from rtloc.fusion.site import site_text
 
     if os.path.lexists(out):
         raise InputError(f"{out} exists already, and a site file is never overwritten: choose another name")
     if not out.parent.is_dir():
         raise InputError(f"cannot write {out}: there is no folder {out.parent}")
-    site = read_site(site_path)
+    site = site_before(site_path, log_paths)
     with Logs(site, log_paths) as logs:
         fit = fit_orientations(site, sightings_in(logs))
     boards = [board.turned_to(fit.rotations[n]) if fit.moments[n] else board for n, board in enumerate(site.boards)]

@@ -20,7 +20,21 @@ if TYPE_CHECKING:
 _SLOWEST = 0.01
 
 
-@click.command()
+class _Run(click.Command):
+    """The other commands take their file as an argument, so people give this one theirs."""
+
+    allow_extra_args = True
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if (extra := super().parse_args(ctx, args)) and not ctx.resilient_parsing:
+            given = f"argument{'s' * (len(extra) > 1)} ({' '.join(extra)})"
+            ctx.fail(
+                f"Got unexpected extra {given}. A recording goes after --replay, and a configuration after --config."
+            )
+        return extra
+
+
+@click.command(cls=_Run)
 @device_options
 @click.option("--replay", metavar="FILE", help="Take the audio from a recording, or from standard input with -.")
 @click.option("--loop", is_flag=True, help="Replay over and over.")

@@ -38,12 +38,18 @@ class ClientKey(PublicKey, frozen=True, kw_only=True):
 
 Key = TypeVar("Key", bound=PublicKey)
 _DESCRIPTIONS = {PublicKey: "a client's public key", ServerKey: "a daemon's key", ClientKey: "a client's key"}
+_CLIENT_FILE = "a client takes the file NAME.key that `rtloc keys add FOLDER NAME` wrote"
 
 
 def read_key(path: Path, kind: type[Key]) -> Key:
+    if kind is ClientKey and os.path.isdir(path):  # noqa: PTH112 (pathlib's raises without permission)
+        raise InputError(f"{path} is a folder: {_CLIENT_FILE}")
     text = read_text(path)
     try:
-        key = msgspec.convert(tomllib.loads(text), kind)
+        fields = tomllib.loads(text)
+        if kind is ClientKey and "public_key" in fields and "server_key" not in fields:
+            raise ValueError(f"it has no server_key; {_CLIENT_FILE}")
+        key = msgspec.convert(fields, kind)
         if isinstance(key, ClientKey):
             zmq.curve_public(key.server_key.encode())  # not every 40 such characters are a key
         if (
@@ -57,6 +63,8 @@ def read_key(path: Path, kind: type[Key]) -> Key:
 
 
 def server_key(folder: Path) -> ServerKey:
+    if os.path.isfile(folder):  # noqa: PTH113 (pathlib's raises without permission)
+        raise InputError(f"{folder} is a file: a daemon takes the FOLDER of `rtloc keys add FOLDER NAME`")
     if not os.path.lexists(folder / "server.key") and (os.access(folder, os.X_OK) or not os.path.lexists(folder)):
         raise InputError(f"{folder} holds no server.key; `rtloc keys add FOLDER NAME` makes it, with a first client")
     return read_key(folder / "server.key", ServerKey)
@@ -101,6 +109,8 @@ def remove_client(folder: Path, name: str) -> None:
 
 
 def _listing(folder: Path, name: str) -> Path:
+    if not os.path.lexists(folder) and os.path.lexists(Path(name, "server.key")):
+        raise InputError(f"{name} is a folder of keys, and there is no folder {folder}: FOLDER comes before NAME")
     if not re.fullmatch(r"\w[\w.-]{0,63}", name):
         raise InputError(f"{name!r} cannot name a client: use up to 64 letters, digits, dots, dashes and underscores")
     return folder / "clients" / f"{name}.pub"
