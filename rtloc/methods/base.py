@@ -11,7 +11,7 @@ from rtloc.dsp.dictionaries import Dictionary
 from rtloc.dsp.dictionaries.explicit import PairDictionary
 from rtloc.dsp.dictionaries.lags import BaselineDictionary
 from rtloc.dsp.peaks import NO_PEAKS, PeakFinder, Peaks
-from rtloc.dsp.simd import exceeds, fill, kernel, load, load_pair, sqrt, store, store_pair, zeros
+from rtloc.dsp.simd import exceeds, fill, kernel, load, sqrt, store
 from rtloc.dsp.window import Moments, Window
 from rtloc.plan import Plan
 
@@ -27,8 +27,6 @@ class Method(ABC):
         self.finder = PeakFinder(plan.grid)
         self.values = np.zeros(len(plan.grid.places), np.float32)  # the newest map
         self._working = np.ones(len(plan.channels), bool)
-        kept = -(-plan.frames_per_step // 2), len(plan.bands.bin_index)
-        self._kept_phases, self._kept_weights = zeros(*kept, len(plan.channels), 2), (zeros(*kept), zeros(*kept))
         self.show_progress: Callable[[float], None] = lambda _share: None  # of a solution to convergence, up to 1
         self.reset()
 
@@ -53,13 +51,9 @@ class Method(ABC):
 
     def add(self, cells: Cells, unexplained: np.ndarray, window: Window) -> None:
         """`unexplained` is the part of the cells' weights that no known source accounts for."""
-        phases, trust = cells.phases, cells.weights
-        if self.plan.preset.weighs_cells:
-            _keep_stronger(phases, trust, unexplained, self._kept_phases, *self._kept_weights)
-            phases, (trust, unexplained) = self._kept_phases, self._kept_weights
-        snapshots = self.dictionary.snapshots(phases)
+        snapshots = self.dictionary.snapshots(cells.phases)
         weights = np.empty((2, len(snapshots), *snapshots.shape[2:]), np.float32)
-        _weigh(snapshots, trust, unexplained, self.plan.preset.weighs_cells, weights)
+        _weigh(snapshots, cells.weights, unexplained, self.plan.preset.weighs_cells, weights)
         window.add(snapshots, *weights)
         self._is_solved = False
 
@@ -99,30 +93,6 @@ class Method(ABC):
     @abstractmethod
     def solve(self, moments: Moments, effort: float) -> Peaks:
         """Set `values` and return its peaks."""
-
-
-@kernel
-def _keep_stronger(
-    phases: np.ndarray,
-    trust: np.ndarray,
-    unexplained: np.ndarray,
-    kept_phases: np.ndarray,
-    kept_trust: np.ndarray,
-    kept_unexplained: np.ndarray,
-) -> None:
-    """Of each two frames, in each bin, the cell with more weight. They overlap by half, so the other adds little."""
-    for n in range(len(kept_phases)):
-        t, u = 2 * n, min(2 * n + 1, len(phases) - 1)
-        for b in range(phases.shape[1]):
-            early, late = load(trust, (t, b)), load(trust, (u, b))
-            early_left, late_left = load(unexplained, (t, b)), load(unexplained, (u, b))
-            second = exceeds(late + late_left, early + early_left)
-            first = 1.0 - second
-            store(kept_trust, (n, b), first * early + second * late)
-            store(kept_unexplained, (n, b), first * early_left + second * late_left)
-            for m in range(phases.shape[2]):
-                kept = load_pair(phases, (t, b, m)) * first + load_pair(phases, (u, b, m)) * second
-                store_pair(kept_phases, (n, b, m), kept)
 
 
 @kernel
