@@ -102,4 +102,5 @@ def take_up(scene: Scene, place: np.ndarray, variance: float) -> bool:
 
 def new_track(scene: Scene, path: np.ndarray, gains: np.ndarray, variance: float, first_s: float) -> Track:
     first = Waypoint(first_s, path[0].copy(), np.zeros(3))
-    return Track(Motion(path[0], variance), path.copy(), gains.copy(), first, first, first.place, scene.now_s)
+    motion, place = Motion(path[0], variance), first.place
+    return Track(motion, path.copy(), gains.copy(), first, first, place, place, scene.now_s)

@@ -52,6 +52,8 @@ def _propose(scene: Scene, peaks: np.ndarray, turn: int) -> tuple[list[Track], n
             if len(own) <= len(members) or turn % 2:
                 own = _pull_apart(scene, places[members], members.index(chosen), turn // len(tracks))
             own = _refine_together(scene, own, np.delete(places, members, 0))
+        elif _was_walking(scene, tracks[chosen]):
+            continue
         elif len(own) <= len(members):
             if not 1.5 * NEAREST < apart[len(tracks) + chosen][chosen] < 1.5:
                 continue
@@ -59,6 +61,11 @@ def _propose(scene: Scene, peaks: np.ndarray, turn: int) -> tuple[list[Track], n
         order = _nearest_first(scene.beams_apart(paths[members, 0], own))
         return [tracks[n] for n in members], np.concatenate([own[order], np.delete(own, order, 0)])
     return None
+
+
+def _was_walking(scene: Scene, track: Track) -> bool:
+    """Before the history too. Two places would explain a walker's syllables about as well as the way itself."""
+    return bool(scene.beams_apart(track.earlier, track.path[0]) > NEAREST)
 
 
 def _nearest_first(apart: np.ndarray) -> np.ndarray:

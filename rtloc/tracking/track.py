@@ -34,6 +34,7 @@ class Track:
     first: Waypoint  # where it was first heard
     last: Waypoint  # and last
     home: np.ndarray  # where its id was first heard
+    earlier: np.ndarray  # its mean place in about a history's length before the history
     born_s: float
     id: int = 0  # given when it is first reported
     tentative_id: int = 0  # negative; it stands in until then
@@ -59,4 +60,5 @@ class Track:
 
     def shift(self, segments: int, frames: int) -> None:
         """Make room at the end of its history."""
+        self.earlier = self.earlier + (self.path[0] - self.earlier) * (segments / len(self.path))
         self.path[:-segments], self.gains[:, :-frames] = self.path[segments:], self.gains[:, frames:]

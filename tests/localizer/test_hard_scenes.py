@@ -42,6 +42,13 @@ def test_a_talker_who_swings_and_stops_keeps_one_id_and_stays_there(seed):
         assert_exactly(result, (-20, 0))
 
 
+def test_a_walker_is_not_split_into_two_who_stand():
+    results = locate(render([Emitter(sounds.voice(8, 0), (-40, 40))], seconds=8))
+    assert ids_of(results) == {1}
+    for result in between(results, 0.5, 8):
+        assert_exactly(result, (10 * result.stream_time_s - 40, 0), within_deg=5)
+
+
 def test_a_swing_leaves_no_track_behind():
     results = locate(render([Emitter(sounds.voice(2.5, 8), (35, 35, 35, -25, -25, -25))], 0.5, seed=8, seconds=2.5))
     assert ids_of(results) == {1}
