@@ -53,6 +53,7 @@ def warm_up_tracking(plan: Plan, cells: Cells) -> None:
             new_track(scene, np.tile(ahead, (scene.seen.segments, 1)), np.zeros((3, scene.seen.frames)), 0, 0)
         )
     update_levels(scene, follow(scene, scene.tracks, scene.seen.segments - 1))
+    scene.fitter.fit(scene.weigh(scene.paths()).parts[-1])
     child, parent = scene.tracks
     child.motion.update(Measurement(ahead, 1.0, 1.0), 1.0, True)
     child.support, parent.past = 1e6, 1e9

@@ -9,7 +9,7 @@ import numpy as np
 from rtloc.tracking.fitting import LEAST_ERROR, Measurement
 from rtloc.tracking.likelihood import ECHO_S, GROSS, NET, Explanation
 from rtloc.tracking.motion import SWIFT
-from rtloc.tracking.observations import SEGMENT_S
+from rtloc.tracking.observations import SEGMENT_S, SYLLABLE_S
 from rtloc.tracking.scene import STILL, Scene
 from rtloc.tracking.track import Track
 from rtloc.tracking.uncertainty import note_scatter
@@ -75,12 +75,12 @@ def _update(scene: Scene, track: Track, measured: Measurement | None, net: float
 def _measure(scene: Scene, moving: list[int], segment: int, earlier: Explanation | None) -> _Hearing:
     """From where the tracks are predicted; and again from there, for any that is found clearly elsewhere.
 
-    While all stand still, the places at the start of a step serve for all its segments, which costs far less.
+    Once all have settled, the places at the start of a step serve for all its segments, which costs far less.
     """
     seen, tracks = scene.seen, scene.tracks
     places = scene.plan.settle([track.path[segment] for track in tracks])
-    rest, way = seen.segments - segment, scene.plan.step_s * max(track.motion.top_speed for track in tracks)
-    if 1 < rest == seen.segments_per_step and len(moving) == len(tracks) and way < STILL * scene.fitter.beam_width:
+    rest = seen.segments - segment
+    if 1 < rest == seen.segments_per_step and len(moving) == len(tracks) and _have_settled(scene):
         hearing = _hear(scene, moving, places, segment, rest, earlier)
         if not _found_elsewhere(scene, hearing):
             return hearing
@@ -97,6 +97,14 @@ def _measure(scene: Scene, moving: list[int], segment: int, earlier: Explanation
             places[n, :3] = place[:3]
         places = scene.plan.settle(places)
     return hearing
+
+
+def _have_settled(scene: Scene) -> bool:
+    """A new track is still closing in on its source, and sources that overlap hold each other back."""
+    slow = STILL * scene.fitter.beam_width / scene.plan.step_s
+    return not scene.overlap and all(
+        track.motion.top_speed < slow and scene.now_s - track.born_s > SYLLABLE_S for track in scene.tracks
+    )
 
 
 def _hear(

@@ -74,6 +74,8 @@ def test_the_hot_loops_compile_to_vector_instructions(kernel):
     assembly = fresh.inspect_asm(fresh.signatures[0])
     assert len(re.findall(r"\b(?:vfn?madd\d+ps|v?mulps|fmla)\b", assembly)) >= 8
     assert not re.search(r"\b(?:vfmadd\d+ss|v?mulss|fmadd)\b", assembly)
+    for _, loop in re.findall(r"(?m)^(\.LBB\w+):\n((?:\t.*\n)+?)\tj\w+\t\1$", assembly):  # the innermost, on x86
+        assert len(re.findall(r"%[yz]mm\d+, -?\d*\(%rsp\)", loop)) <= 4, "its sums do not fit the registers"
 
 
 def unpacked(bands, packed):

@@ -109,6 +109,20 @@ def test_steps_of_the_fit_lead_to_the_source(others):
     assert places[0, :2] == pytest.approx(true[0, :2], abs=0.004)
 
 
+def test_parts_of_one_explanation_are_fitted_as_they_would_be_alone():
+    true = PLAN.settle([[0.33, -0.21, 0, 0], [-0.4, 0.1, 0, 0]])
+    scene, _ = heard(true, 0.3, np.random.default_rng(0))
+    places, parts = PLAN.settle(true + 0.03), [(1, 0, 6), (0, 6, 13), (1, 13, 18)]
+    whole = scene.likelihood.explain(places, 2, STEP, overlap=True)
+    for (source, start, end), measured in zip(parts, scene.fitter.fit_parts(whole, parts), strict=True):
+        frames = slice(STEP.start + start, STEP.start + end)
+        own = scene.likelihood.explain(places, 2, frames, overlap=True)
+        own.gains[:] = whole.gains[..., start:end]  # which remember the frames before
+        alone = scene.fitter.fit(own)[source]
+        assert measured.information > 1
+        assert (*measured.place, measured.information) == pytest.approx((*alone.place, alone.information))
+
+
 @pytest.mark.parametrize("noise", [0.03, 0.3], ids=["so clean that all at once explain it", "in a room"])
 def test_a_source_wins_its_cells_from_a_track_beside_it(noise):
     """Or the track beside it would pass for the parent, and the source for its echo."""
