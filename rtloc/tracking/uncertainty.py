@@ -55,7 +55,7 @@ def weigh_aliases(scene: Scene, candidates: np.ndarray) -> None:
 
 
 def confidence_of(track: Track, scene: Scene) -> float:
-    """The odds grow in step with the evidence, and are 3 to 1 at the default threshold; on the same rooms."""
+    """The odds grow in step with the evidence, and are 3.5 to 1 at the default threshold; on the same rooms."""
     threshold = scene.confirm_gain * SENSITIVITY_RANGE ** (scene.plan.settings.sensitivity - 0.5)
-    odds = 3 * track.evidence * own_share(track) / threshold
+    odds = 3.5 * track.evidence * own_share(track) / threshold
     return odds / (1 + odds) / (1 + track.alias_odds)
