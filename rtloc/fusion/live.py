@@ -81,7 +81,7 @@ class LiveSite:
         misaligned, boards = self._fuser.misalignment.boards(), []
         for number, board in enumerate(self._boards):
             name, (state, problem), offset_s = board.daemon.name, self._state_of(board), board.clock.offset_s
-            if not board.daemon.problem and not self.is_starting:  # or its link has said it
+            if board.daemon.alive and not board.daemon.problem and not self.is_starting:  # or its link says it
                 text = {"ok": "", "late": f"its results come over {_WAIT_S:g} s late", "missing": problem}[state]
                 self._warnings.say(name, "state", text, "its results are on time again")
             self._warnings.say_offset(name, offset_s)

@@ -159,7 +159,7 @@ class Link:
     def _take_status(self, status: Status) -> None:
         before, self.daemon.status = self.daemon.status, status
         if before and status.gaps > before.gaps:
-            self._warn_now_and_then("gap: the daemon lost some audio (%d times in all)", status.gaps)
+            self._warn_now_and_then("gap: the daemon lost some audio (%d so far)", status.gaps)
         waiting = status.state == "waiting_for_device"
         what = "rtloc fuse is waiting for its boards" if status.boards else "the daemon is waiting for its device"
         self._report(alive=True, problem=self._wrong_kind(status) or (f"{what}: {status.reason}" if waiting else ""))
