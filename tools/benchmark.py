@@ -57,7 +57,7 @@ _STAGES: dict[str, list[tuple[object, str]]] = {
     "SRP frames into the window": [(Method, "add")],
     "Solver and peaks": [(Method, "locate")],
     "Following known sources": [(Tracker, "_observe"), (Tracker, "_predict_and_update")],
-    "Births, moves and splits": [(tracker, "initiate"), (tracker, "split"), (Tracker, "_delete")],
+    "Initiating, moving and splitting tracks": [(tracker, "initiate"), (tracker, "split"), (Tracker, "_delete")],
     "Tests for echoes and interference": [(Tracker, "_classify")],
 }
 
@@ -151,7 +151,7 @@ def show_literal(take: Take) -> None:
     maps, dictionaries = zip(*both, strict=True)
     each_s = cpu_s(lambda: literal.update(np.full(8281, 1e-5), maps, dictionaries, [1.0] * len(bins))) / len(bins)
     row(
-        "The literal equations, scaled up from 4 bins",
+        "The paper's equations as written, scaled up from 4 bins",
         f"{each_s * 1600:.0f}",
         "",
         f"{160 * dictionaries[0].nbytes / 2**20:.0f} of dictionaries",

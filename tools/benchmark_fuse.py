@@ -65,7 +65,7 @@ def measure(boards: int, talkers: int, seconds: float, seed: int) -> list[object
         boards,
         talkers,
         f"{cores:.3f}",
-        f"{1000 * cores / boards:.1f}",
+        f"{100 * cores / boards:.2f}",
         f"{len(steps) / seconds:.1f}",
         round(delay_ms),
         round(resident_mb),
@@ -78,7 +78,7 @@ def measure(boards: int, talkers: int, seconds: float, seed: int) -> list[object
 @click.option("--seconds", default=15.0, show_default=True)
 @click.option("--seed", default=0, show_default=True)
 def main(boards: tuple[int, ...], seconds: float, seed: int) -> None:
-    heading("Boards", "Talkers", "Cores", "ms/s a board", "Steps a second", "Delay, 99% (ms)", "MB", "F1")
+    heading("Boards", "Talkers", "Share of a core", "Per board (%)", "Steps a second", "Delay, 99% (ms)", "MB", "F1")
     for count in boards:
         row(*measure(count, count * 5 // 8, seconds, seed))
 

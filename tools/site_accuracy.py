@@ -82,7 +82,7 @@ def _site(scene: SiteScene, random: Random, yaw_error_deg: float, flat: bool = F
 @click.option("--seed", default=0, show_default=True)
 @click.option("--count", default=6, show_default=True, help="Scenes of each kind.")
 def main(seed: int, count: int) -> None:
-    heading("Scene", "F1", "Precision", "Median error (m)", "`error_m` holds", "Ids a talker")
+    heading("Scene", "F1", "Precision", "Median error (m)", "Within `error_m`", "Ids per talker")
     for number, (name, (make, boards, settings)) in enumerate(_FAMILIES.items()):
         score = SiteScore()
         for random in np.random.default_rng([seed, number]).spawn(count):
@@ -91,7 +91,7 @@ def main(seed: int, count: int) -> None:
             score_positions(steps, [talker.position_m for talker in scene.talkers], score, on_plan=flat)
         ids = np.mean([len(own) for own in score.ids if own])
         row(name, score.f1, score.precision, np.median(score.misses_m), f"{np.mean(score.covered):.0%}", ids)
-    heading("Walk of 60 s", "Each board's error from 10 degrees", "Misfit before", "Misfit after")
+    heading("Walk", "Error left in each board", "Misfit before", "Misfit after")
     for name, room in {"In the open": Room(t60_s=0), "In the room": ROOM}.items():
         random = np.random.default_rng([seed, 100])
         scene = SiteScene(_walker(random, 60), room=room, seed=seed)
