@@ -1,5 +1,6 @@
 """A short campaign of the fuzzer, and proof that it notices each kind of fault."""
 
+import mmap
 import os
 import signal
 import subprocess
@@ -43,6 +44,13 @@ def spin(path):
         pass
 
 
+def fill_new_pages(path):
+    """Not from the heap: a fork of a long test run has plenty of that free, and resident already."""
+    with mmap.mmap(-1, 32 << 20) as pages:
+        while pages.tell() < len(pages):
+            pages.write(b"x" * mmap.PAGESIZE)
+
+
 def raising(error):
     def read(path):
         raise error
@@ -54,7 +62,7 @@ def test_each_kind_of_fault_is_noticed_and_the_campaign_goes_on(tmp_path):
     readers = {
         "hang": spin,
         "crash: SIGSEGV": lambda path: os.kill(os.getpid(), signal.SIGSEGV),
-        "memory": lambda path: b"x" * (32 << 20),
+        "memory": fill_new_pages,
         "MemoryError": lambda path: bytearray(1 << 30),
         "KeyError": raising(KeyError()),
         "unclear: 9 characters in 2 lines": raising(InputError("two\nlines")),
