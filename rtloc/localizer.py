@@ -235,6 +235,7 @@ class Localizer:
             confidence=_rounded(seen.confidence * (MISFIT_TRUST if self._misfit_cause else 1), 3),
             error_deg=_rounded(error_deg, 2),
             activity=_rounded(seen.activity, 3),
+            band_activity_db=seen.band_activity_db,
             level_dbfs=_dbfs(seen.power),
             age_s=_rounded(seen.age_s, 3),
             position_m=None if position is None else tuple((position.round(3) + 0.0).tolist()),

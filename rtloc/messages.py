@@ -11,6 +11,8 @@ from msgspec import Meta
 VERSION = 1
 SILENCE_DBFS = -200.0  # stands for minus infinity, since every number in a message is finite
 
+ACTIVITY_BANDS, ACTIVITY_BAND_HZ = 16, 500
+
 Vector = tuple[float, float, float]
 Health = Literal["ok", "dead", "stuck", "hissing", "duplicate", "masked"]
 State = Literal["starting", "waiting_for_device", "running", "stopping"]
@@ -43,6 +45,13 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     activity: Annotated[
         float | None,
         _within(0, 1, "Whether it sounded in this very step; for a whole recording, the share in which it sounded."),
+    ] = None
+    band_activity_db: Annotated[
+        tuple[int, ...] | None,
+        Meta(
+            description=f"How far its onsets stood out in this step, from 0 up, in each {ACTIVITY_BAND_HZ} Hz up to "
+            f"{ACTIVITY_BANDS * ACTIVITY_BAND_HZ} Hz. It is no level; rtloc fuse pairs the boards' tracks by it."
+        ),
     ] = None
 
 

@@ -11,7 +11,7 @@ from rtloc.arrays.mounts import angles_of
 from rtloc.fusion.fuser import Fuser
 from rtloc.fusion.logged import LoggedSite
 from rtloc.fusion.site import Board, Site
-from rtloc.messages import Positions, Result, Source
+from rtloc.messages import ACTIVITY_BANDS, Positions, Result, Source
 
 PERIOD_S = 0.096
 
@@ -43,15 +43,20 @@ def results_of(
 ) -> list[list[Result]]:
     """For each board. It hears the nearest eight within reach, each with an error that lasts for about a second.
 
-    The boards' steps are out of phase. A voice has syllables, of which each board hears a noisy copy.
+    The boards' steps are out of phase. A voice has syllables and their spectra, of which each board hears a noisy copy.
     """
     random = np.random.default_rng(seed)
     syllables = random.normal(size=(len(voices), round(seconds / 0.15) + 2))
+    spectra = np.random.default_rng([seed, 1]).normal(size=(*syllables.shape, ACTIVITY_BANDS))
     knots_s, logs = 0.15 * np.arange(syllables.shape[1]), []
     for board in site.boards:
         times_s = np.arange(random.uniform(0.05, 0.05 + PERIOD_S), seconds, PERIOD_S).round(6)
         loudness = np.reshape([np.interp(times_s, knots_s, row) for row in syllables], (-1, len(times_s))).T
         activities = 1 / (1 + np.exp(-1 - 4 * (loudness + 0.3 * random.normal(size=loudness.shape))))
+        flutter = np.random.default_rng([seed, 2, len(logs)]).normal(size=(*loudness.shape, ACTIVITY_BANDS))
+        shapes = spectra[:, (times_s / 0.15).round().astype(int)].swapaxes(0, 1)
+        shapes *= np.array([not voice.steady for voice in voices])[:, None]
+        bands_db = np.maximum(6 + 5 * shapes + 2 * flutter, 0)
         errors, results, rotation = random.normal(size=(len(voices), 3)), [], board.rotation
         for seq, time_s in enumerate(times_s.tolist()):
             errors = 0.9 * errors + 0.19**0.5 * random.normal(size=errors.shape)
@@ -61,14 +66,15 @@ def results_of(
                 if ranges_m[n] < reach_m and voices[n].start_s <= time_s < voices[n].end_s + 0.8:
                     direction = (ways[n] / ranges_m[n] + errors[n] * np.radians(error_deg) / 2.146) @ rotation
                     activity = 0.0 if time_s > voices[n].end_s else 1.0 if voices[n].steady else activities[seq, n]
-                    sources.append(_source(n + 1, direction / np.linalg.norm(direction), error_deg, float(activity)))
+                    sounds = float(activity), (activity * bands_db[seq, n]).round().astype(int).tolist()
+                    sources.append(_source(n + 1, direction / np.linalg.norm(direction), error_deg, *sounds))
             times = {"time_unix_s": time_s, "stream_time_s": time_s}
             results.append(Result(array_id=board.array_id, seq=seq, method="srp-sbl", sources=tuple(sources), **times))
         logs.append(results)
     return logs
 
 
-def _source(id: int, direction: np.ndarray, error_deg: float, activity: float) -> Source:
+def _source(id: int, direction: np.ndarray, error_deg: float, activity: float, bands_db: list[int]) -> Source:
     (x, y, z), (azimuth, elevation) = direction.round(6).tolist(), angles_of(direction)
     return Source(
         id=id,
@@ -80,6 +86,7 @@ def _source(id: int, direction: np.ndarray, error_deg: float, activity: float) -
         age_s=1.0,
         error_deg=error_deg,
         activity=round(activity, 3),
+        band_activity_db=tuple(bands_db),
     )
 
 

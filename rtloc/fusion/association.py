@@ -10,7 +10,6 @@ from itertools import chain
 
 import numpy as np
 
-from rtloc.fusion.coactivity import coactivity
 from rtloc.fusion.competition import Joins, compete
 from rtloc.fusion.rays import Bundle
 from rtloc.fusion.site import Site
@@ -80,7 +79,7 @@ class Associator:
         odds = (ranges**2 * self._detection(ranges) * trust[both] / LONE_RAYS).prod(0) * _SOURCES / self.reach_m**3
         score = log_falloff(gap_m**2 / variance, 1) + np.log(odds / (np.sqrt(2 * np.pi * variance) * sine))
         both, ranges, score = _where(score > 2 * _HOPELESS, both, ranges, score)
-        scores = coactivity(rays, *both)
+        scores = rays.coactivity(*both)
         # Any ray crosses some other. That is no source hidden in the other one, unless its sound shows there.
         scores[1] += _SHARED - np.logaddexp(0, 1 - 2 * scores[1])
         scores += score
@@ -123,7 +122,7 @@ def _join(
     pair, slot, ray, gain = _where(gain > _HOPELESS, pair, slot, ray, gain)
     # Many pairs ask about the same two rays.
     asked, answer = np.unique(ray * len(trust) + pairs.rays.take(pair, 1), return_inverse=True)
-    together = coactivity(rays, *np.divmod(asked, len(trust))).take(answer.reshape(2, -1), 1).sum(1) / 2
+    together = rays.coactivity(*np.divmod(asked, len(trust))).take(answer.reshape(2, -1), 1).sum(1) / 2
     own, shared = gain + together[0], gain + together[1] + _SHARED
     total = np.logaddexp(own, shared)
     return Joins(*_where((_ranks(slot, total) == 0) & (total > _HOPELESS), pair, ray, own, shared))

@@ -1,11 +1,12 @@
 """One board's tracks, and how strongly each has sounded in each step of the site's clock."""
 
 import math
-from array import array
 from collections import deque
 from dataclasses import dataclass, field
 
-from rtloc.messages import Result, Source
+import numpy as np
+
+from rtloc.messages import ACTIVITY_BANDS, Result, Source
 
 STEPS_PER_S = 10
 HISTORY_STEPS = 48
@@ -23,8 +24,8 @@ class BoardSource:
     activity: float = 0.0
     sounded_s: float = -math.inf
     rate: float = 0.0  # in radians a second
-    # By step, in two rings: its strength times the share of the step in which that is known, and then that share.
-    sums: "array[float]" = field(default_factory=lambda: array("f", [0] * 2 * HISTORY_STEPS))
+    # A ring, by step: the share of the step in which it is known, and that times its strength and each band's.
+    sums: np.ndarray = field(default_factory=lambda: np.zeros((HISTORY_STEPS, 2 + ACTIVITY_BANDS), np.float32))
 
 
 def has_direction(source: Source) -> bool:
@@ -50,6 +51,12 @@ def strength_of(activity: float) -> float:
     return math.log(1.01 / (1.01 - activity))
 
 
+def _bands_of(source: Source) -> tuple[int, ...]:
+    """All zero if the board gives none, or nonsense."""
+    bands = source.band_activity_db or ()
+    return bands if len(bands) == ACTIVITY_BANDS and 0 <= min(bands) <= max(bands) < 100 else (0,) * ACTIVITY_BANDS
+
+
 def activities_in(result: Result, before: Result | None) -> list[tuple[Source, float]]:
     """Of its sources and then its tentative tracks. `before` is the board's last result."""
     seconds = result.stream_time_s - before.stream_time_s if before else 0
@@ -73,9 +80,9 @@ class Feed:
         """Take the waiting results up to the time of `step`."""
         for slot in (each % HISTORY_STEPS for each in range(max(last_step, step - HISTORY_STEPS) + 1, step + 1)):
             for track in self._known.values():
-                track.sums[slot] = track.sums[HISTORY_STEPS + slot] = 0
+                track.sums[slot] = 0
             if not slot:
-                self._known = {id: track for id, track in self._known.items() if any(track.sums)}
+                self._known = {id: track for id, track in self._known.items() if track.sums.any()}
         while self.waiting and self.waiting[0][0] * STEPS_PER_S <= step + 1e-4:
             self._take(*self.waiting.popleft(), step)
         if step / STEPS_PER_S - self.time_s > STALE_S:
@@ -103,10 +110,9 @@ class Feed:
             track.activity = activity_of(source, was, seconds)
             if track.activity > SOUNDING:
                 track.sounded_s = time_s
-            strength, sums = strength_of(track.activity), track.sums
+            row = np.array((1, strength_of(track.activity), *_bands_of(source)), np.float32)
             for slot, share in shares:
-                sums[slot] += strength * share
-                sums[HISTORY_STEPS + slot] += share
+                track.sums[slot] += share * row
             self.current.append(track)
 
     def _heir(self, source: Source, gone: list[BoardSource]) -> BoardSource | None:

@@ -1,31 +1,87 @@
-"""Whether two rays sound at the same moments. At one height wrong rays meet too, and only this tells them apart."""
+"""Whether two rays sound at the same moments. At one height wrong rays meet too, and only this tells them apart.
+
+The statistic is the correlation of their envelopes: over time and frequency where both boards give bands, which tells
+two talkers apart in a third of the time, and otherwise over time alone.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from rtloc.fusion.rays import Bundle
-
-# Fisher's z of the envelopes' correlation, as a mean and a spread: for one source; for a source and a ray that it
-# shares with another; and for two sources, which mask each other and so run slightly against each other.
-_SAME, _SHARED, _OTHER = (1.0, 0.45), (0.4, 0.35), (-0.1, 0.15)
-_STEADY = 0.15  # the variance that a steady sound's envelope has by chance; it says nothing of who is who
-_INDEPENDENT = 0.8  # the share of the steps that are worth a sample of their own: a syllable outlasts a step
-_BATCH = 128  # pairs, whose envelopes then stay in the processor's cache
-_PRODUCTS = (1, 0), (0, 1), (2, 0), (0, 2), (1, 1), (3, 3)  # of two rays' `moments`
-_SUREST = 8.0, 3.0  # no evidence counts for more: two loudspeakers may play one programme
+_MEMORY_S = 1.5  # a board's track can pass from one talker to another
+_BATCH = 64  # pairs, whose envelopes then stay in the processor's cache
+_SUREST = np.array([[8.0], [3.0]])  # no evidence counts for more: two loudspeakers may play one programme
 
 
-def coactivity(rays: Bundle, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """(2, pairs): against two sources, the log-likelihood ratios of one source, and of one that shares a ray."""
-    sums = np.empty((len(first), 4, 4))
-    for start in range(0, len(first), _BATCH):
-        some = slice(start, start + _BATCH)
-        sums[some] = rays.moments.take(first[some], 0) @ rays.moments.take(second[some], 0).transpose(0, 2, 1)
-    total = sums[:, 0, 0] + 1e-6
-    mean_x, mean_y, xx, yy, xy, squares = (sums[:, i, j] / total for i, j in _PRODUCTS)
-    xx, yy, xy = xx - mean_x**2, yy - mean_y**2, xy - mean_x * mean_y
-    z = np.arctanh(xy / np.sqrt((xx + _STEADY / 4) * (yy + _STEADY / 4)))
-    samples, lively = _INDEPENDENT * total * np.minimum(total, 1) / (squares + 1e-6), np.maximum(xx, yy) ** 2
-    noise = 1 / (np.maximum(samples - 2, 0) * lively / (lively + _STEADY**2) + 1e-3)  # the variance of z
-    means, spreads = np.array([_SAME, _SHARED, _OTHER]).T[..., None]
-    log_density = -((z - means) ** 2 / (spreads**2 + noise) + np.log(spreads**2 + noise)) / 2
-    return (log_density[:2] - log_density[2]).clip(-_SUREST[0], np.array(_SUREST)[:, None])
+@dataclass(frozen=True)
+class _Model:
+    # Fisher's z of the correlation, as a mean and a spread: for one source; for a source and a ray that it shares with
+    # another; and for two sources, which mask each other and so run slightly against each other.
+    z: tuple[tuple[float, float], ...]
+    samples: float  # the independent ones in a step
+    flutter: float  # the variance that an idle envelope has by chance
+    steady: float  # and at most that of a steady sound's, for each unit of its mean; that says nothing of who is who
+    silent_steps: float  # taken to precede a track, so that its first syllable is an onset and not its mean
+
+
+_BROADBAND = _Model(((1.0, 0.4), (0.35, 0.25), (-0.1, 0.15)), 1.0, 0.04, 0.05, 0.1)
+_IN_BANDS = _Model(((0.9, 0.25), (0.45, 0.25), (-0.1, 0.1)), 5.0, 4.0, 2.0, 2.0)
+_COMMON = 0.5  # of the mean over the bands is taken out, since what all bands share would count once in each
+
+
+class _Envelopes:
+    def __init__(self, model: _Model, sums: np.ndarray, known: np.ndarray, fading: np.ndarray) -> None:
+        """`sums` is (rays, steps, values), and already multiplied by `known`, the share of each step that it is for."""
+        self._model, weight = model, known * fading
+        summed, steps = fading @ sums, weight.sum(1)
+        mean = summed / (steps[:, None] + np.float32(model.silent_steps))
+        root, changes = np.sqrt(weight), sums / np.maximum(known, 1e-6)[..., None] - mean[:, None]
+        changes *= root[..., None]
+        energy = np.einsum("rtb,rtb->rt", changes, changes)
+        chance = model.flutter * steps + model.steady * abs(summed).sum(1)
+        self._liveliness = np.maximum(1 - np.square(chance / (energy.sum(1) + 1e-6)), 0)
+        self._changes = changes.reshape(len(sums), sums.shape[1] * sums.shape[2])
+        # The products of two rays' rows are weighted sums over the steps that both know.
+        self._moments = np.stack([root, energy / np.maximum(root, 1e-6), energy + model.flutter * weight], 1)
+
+    def log_ratios(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        model, sums, crossed = self._model, np.empty((len(first), 3, 3)), np.empty(len(first))
+        for start in range(0, len(first), _BATCH):
+            one, other = first[some := slice(start, start + _BATCH)], second[some]
+            sums[some] = self._moments.take(one, 0) @ self._moments.take(other, 0).transpose(0, 2, 1)
+            crossed[some] = np.vecdot(self._changes.take(one, 0), self._changes.take(other, 0))
+        flutter, xx, yy = model.flutter * sums[:, 0, 0] + 1e-6, sums[:, 1, 0], sums[:, 0, 1]
+        z = np.arctanh((crossed / np.sqrt((xx + flutter) * (yy + flutter))).clip(-0.999, 0.999))
+        steps = xx * yy / (sums[:, 2, 2] + 1e-6)  # so many carry the energy of both
+        steps *= np.maximum(self._liveliness[first], self._liveliness[second])
+        means, spreads = np.array(model.z).T[..., None]
+        variance = spreads**2 + 1 / (model.samples * steps + 0.01)
+        log_density = -((z - means) ** 2 / variance + np.log(variance)) / 2
+        return (log_density[:2] - log_density[2]).clip(-_SUREST[0], _SUREST)
+
+
+class Coactivity:
+    def __init__(self, sums: np.ndarray, ages_s: np.ndarray) -> None:
+        """`sums` has each ray's `BoardSource.sums`, and `ages_s` the age of each of their rows."""
+        self._sums, self._fading = sums, np.exp(-ages_s / _MEMORY_S).astype(np.float32)
+        self._has_bands = sums[..., 2:].any((1, 2))
+
+    def __call__(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """(2, pairs): against two sources, the log-likelihood ratios of one source, and of one that shares a ray."""
+        ratios, in_bands = np.zeros((2, len(first))), self._has_bands[first] & self._has_bands[second]
+        if in_bands.any():
+            ratios[:, in_bands] = self._in_bands.log_ratios(first[in_bands], second[in_bands])
+        if not in_bands.all():
+            ratios[:, ~in_bands] = self._broadband.log_ratios(first[~in_bands], second[~in_bands])
+        return ratios
+
+    @cached_property
+    def _broadband(self) -> _Envelopes:
+        return _Envelopes(_BROADBAND, self._sums[..., 1:2], self._sums[..., 0], self._fading)
+
+    @cached_property
+    def _in_bands(self) -> _Envelopes:
+        count = self._sums.shape[2] - 2
+        contrast = np.eye(count + 2, count, -2) - _COMMON / count * (np.arange(count + 2) >= 2)[:, None]
+        return _Envelopes(_IN_BANDS, self._sums @ contrast.astype(np.float32), self._sums[..., 0], self._fading)

@@ -6,7 +6,6 @@ from statistics import median
 import numpy as np
 
 from rtloc.fusion.board_tracks import STEPS_PER_S
-from rtloc.fusion.coactivity import coactivity
 from rtloc.fusion.rays import Bundle
 from rtloc.fusion.site import Site
 from rtloc.fusion.triangulation import NEAREST_M, closest_approach
@@ -26,7 +25,7 @@ class Misalignment:
             return
         both = rays.pairs(self._neighbours)
         both = both[:, (rays.silent_s[both] < 0.3).all(0)]
-        both = both[:, coactivity(rays, *both)[0] > _SURE]
+        both = both[:, rays.coactivity(*both)[0] > _SURE]
         ranges, gap_m, variance, _ = closest_approach(rays, *both)
         misses = np.where(ranges.min(0) > NEAREST_M, gap_m / np.sqrt(variance + 1e-9), np.inf)
         least: dict[tuple[int, int], float] = {}  # the others may be echoes

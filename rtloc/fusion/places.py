@@ -18,10 +18,10 @@ from rtloc.fusion.walking import SPEED_M_S, Filters
 
 _REMEMBER_S = 60.0  # as a board does; a walker's place is soon worthless
 _HOLD_S = 0.8  # a source is reported for so long after its sound, as by a board
-_BIRTH, _KEEP = 0.5, 0.35  # the chances that start a source, and that keep it reported
+_BIRTH, _KEEP = 0.5, 0.2  # the chances that start a source, and that keep it reported
 _SETTLED_S = 0.3  # for which it must have been fixed before one ray can carry it
 _TOGETHER_S = 0.15  # within which two boards hear one sound
-_SEAT_M, _ROAM_M = 0.5, 1.3  # the gate of one who stays, and what a walker's has more: boards' tracks lag and jump
+_SEAT_M, _ROAM_M = 0.4, 1.4  # the gate of one who stays, and what a walker's has more: boards' tracks lag and jump
 _PAUSE_S, _RESUME = 0.5, 0.003  # a source sounds on after a pause, and after that starts again with this chance a step
 _EXPLAINED = 6.0  # the log-odds of a sounding ray being a known source's, against its being left alone
 _LAG_S = 0.2  # of a board's track behind a walker

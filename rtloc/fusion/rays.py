@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtloc.fusion.board_tracks import HISTORY_STEPS, STEPS_PER_S, BoardSource, Feed, error_deg_of
+from rtloc.fusion.coactivity import Coactivity
 from rtloc.fusion.site import Site
-from rtloc.messages import Result
+from rtloc.messages import ACTIVITY_BANDS, Result
 
 RADIUS_90 = 2.146  # of a round normal distribution in two dimensions, in standard deviations
 _SITE_ERROR_DEG = 0.7  # what a tape measure and fitted angles leave, as a standard deviation
 _BEST_SIGMA = math.radians(1.5)  # a UMA-16's in a room
-_MEMORY_S = 1.5  # of the envelopes: a board's track can pass from one talker to another
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,9 +29,7 @@ class Bundle:
     silent_s: np.ndarray
     activity: np.ndarray
     confidence: np.ndarray
-    # (rays, 4, HISTORY_STEPS): r, r x, r x^2 and r^2. x is how strongly it sounded in each step, and r^2 the weight of
-    # that, which is 0 where it is unknown and fades with age. Two rays' products are then their weighted sums.
-    moments: np.ndarray
+    coactivity: Coactivity
 
     def of_boards(self, boards: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each ray of each of these in turn: which entry of `boards` it is for, and its number. -1 is no board."""
@@ -46,6 +44,13 @@ class Bundle:
         row, first = self.of_boards(board_pairs[:, 0])
         entry, second = self.of_boards(board_pairs[row, 1])
         return np.array([first[entry], second])
+
+
+def axes_across(direction: np.ndarray) -> np.ndarray:
+    """(directions, 2, 3): the level and the upward unit vector at right angles to each."""
+    x, y, z = direction.T
+    sine, cosine = np.sin(azimuth := np.arctan2(y, x)), np.cos(azimuth)
+    return np.array([[-sine, cosine, 0 * z], [-z * cosine, -z * sine, x * cosine + y * sine]]).transpose(2, 0, 1).copy()
 
 
 class RayHistory:
@@ -88,17 +93,11 @@ class RayHistory:
         boards, (sigma, silent_s, activity, confidence) = table[:, 0].astype(int), table[:, 4:].T.copy()
         direction = np.einsum("rij,rj->ri", self._rotations[boards], table[:, 1:4])
         direction /= np.linalg.norm(direction, axis=1, keepdims=True)
-        sums = np.frombuffer(b"".join([track.sums for track in tracks]), np.float32).reshape(-1, 2, HISTORY_STEPS)
-        ages_s = ((step - np.arange(HISTORY_STEPS)) % HISTORY_STEPS).astype(np.float32) / STEPS_PER_S
-        envelope, weight = sums[:, 0] / np.maximum(sums[:, 1], 1e-6), sums[:, 1] * np.exp(-ages_s / _MEMORY_S)
+        sums = np.array([track.sums for track in tracks], np.float32).reshape(-1, HISTORY_STEPS, 2 + ACTIVITY_BANDS)
+        coactivity = Coactivity(sums, (step - np.arange(HISTORY_STEPS)) % HISTORY_STEPS / STEPS_PER_S)
         sharpest = np.full(len(self._feeds), np.inf)
         np.minimum.at(sharpest, boards, np.where(silent_s == 0, sigma, np.inf))
         self._usual_sigma += np.where(sharpest < np.inf, sharpest - self._usual_sigma, 0) / (2 * STEPS_PER_S)
-        root = np.sqrt(weight)
-        moments = np.stack([root, root * envelope, root * envelope**2, weight], 1)
-        x, y, z = direction.T
-        sine, cosine = np.sin(azimuth := np.arctan2(y, x)), np.cos(azimuth)
-        axes = np.array([[-sine, cosine, 0 * z], [-z * cosine, -z * sine, x * cosine + y * sine]]).transpose(2, 0, 1)
-        rise = self._rises[boards] * (1 - z**2)
-        sounds = silent_s, activity, confidence, moments
-        return Bundle(tracks, boards, self._origins[boards], direction, axes.copy(), sigma, rise, *sounds)
+        axes, rise = axes_across(direction), self._rises[boards] * (1 - direction[:, 2] ** 2)
+        sounds = silent_s, activity, confidence, coactivity
+        return Bundle(tracks, boards, self._origins[boards], direction, axes, sigma, rise, *sounds)

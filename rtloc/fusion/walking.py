@@ -15,11 +15,9 @@ from rtloc.fusion.triangulation import dot, log_falloff
 SPEED_M_S = np.array([0.9, 0.9, 0.1])  # a walker's, as standard deviations
 _SWAY_M2_S = 0.003  # how the position of a head wanders
 _COURSE_S = 2.0  # for how long a walker holds a course
-_WALKERS = 0.2  # their share of new sources
-_STARTS, _STOPS = (
-    (0.005, 0.5),
-    0.02,
-)  # the chances in a step of walking off, if settled and if restless; and of stopping
+_WALKERS = 0.1  # their share of new sources
+# The chances in a step of walking off, if settled and if restless; and of stopping.
+_STARTS, _STOPS = (0.001, 0.5), 0.02
 _HAUNT_S, _AWAY_M = 1.5, 0.6  # whoever is so far from where they were in about that time has walked
 _SETTLING_S = 3.0
 

@@ -52,8 +52,9 @@ def follow(scene: Scene, moving: Sequence[Track], first_segment: int) -> list[Ex
     for heard in explained:
         for n, track in enumerate(tracks):
             track.gains[:, heard.frames] = heard.gains[:, n]
-    for track in moving:
-        track.path = scene.plan.settle(track.path)
+    newest = [heard.bands for heard in explained if heard.frames.start >= seen.frames - seen.step]
+    for n in numbers:
+        tracks[n].path, tracks[n].band_gains = scene.plan.settle(tracks[n].path), [bands[n] for bands in newest]
     return explained
 
 

@@ -63,6 +63,7 @@ class Explanation:
     swept: np.ndarray  # (blocks, places, places, 2, LANES): see `_sweep`
     shares: np.ndarray  # (sources + 1, frames, blocks, LANES): the posterior of each source alone, and of all at once
     gains: np.ndarray  # (3, places, frames): NET, LENIENT toward echoes, and GROSS with nothing taken off
+    bands: np.ndarray  # (places, groups, LANES): the LENIENT gain in each band, over all the frames
     lately: np.ndarray  # (places, groups, LANES): what the others have won in each band, for the frames that follow
     scores: tuple[float, float]  # of all the sources: with each cell left to one of them, and with all at once too
 
@@ -107,9 +108,9 @@ class Likelihood:
         work = self._notes if count <= len(self._notes) else aligned(count, len(_NOTES), 2)
         alone, whole = _mix(outputs, swept, scale, *cells, mixture, work, signals, shares, sums, gains)
         lately = np.zeros((count, groups, LANES), np.float32) if earlier is None else earlier.lately.copy()
-        _discount_echoes(sums, self._echoes, lately, gains)
+        _discount_echoes(sums, self._echoes, lately, gains, bands := empty(count, groups))
         scores = alone * self._echoes[0], whole * self._echoes[0]
-        return Explanation(places, frames, steering, outputs, signals, swept, shares, gains, lately, scores)
+        return Explanation(places, frames, steering, outputs, signals, swept, shares, gains, bands, lately, scores)
 
 
 @kernel
@@ -244,7 +245,9 @@ def _mix(
 
 
 @kernel
-def _discount_echoes(sums: np.ndarray, echoes: tuple[float, ...], lately: np.ndarray, gains: np.ndarray) -> None:
+def _discount_echoes(
+    sums: np.ndarray, echoes: tuple[float, ...], lately: np.ndarray, gains: np.ndarray, bands: np.ndarray
+) -> None:
     """A band's gain g counts as g / (1 + (e / g)^3), where e is what an echo could gain there.
 
     An echo comes with its parent or just after, mostly in the same bands; so e follows what the others have won
@@ -252,6 +255,8 @@ def _discount_echoes(sums: np.ndarray, echoes: tuple[float, ...], lately: np.nda
     """
     unit, hold, echo, leniency = echoes
     for j in range(sums.shape[1]):
+        for g in range(sums.shape[3]):
+            store(bands, (j, g), fill(0))
         for t in range(sums.shape[2]):
             summed = net = lenient = fill(0)
             for g in range(sums.shape[3]):
@@ -262,6 +267,8 @@ def _discount_echoes(sums: np.ndarray, echoes: tuple[float, ...], lately: np.nda
                 gain = load(sums, (0, j, t, g)) * unit
                 ratio = minimum(echo * (load(lately, (j, g)) + mean) / maximum(gain, 1e-9), 1e4)
                 cubed, won, lost = ratio * ratio * ratio, maximum(gain, 0.0), minimum(gain, 0.0)
-                net, lenient = net + lost + won / (1.0 + cubed), lenient + lost + won / (1.0 + leniency**3 * cubed)
+                kept = lost + won / (1.0 + leniency**3 * cubed)
+                net, lenient = net + lost + won / (1.0 + cubed), lenient + kept
+                store(bands, (j, g), load(bands, (j, g)) + kept)
             gains[NET, j, t], gains[LENIENT, j, t] = total(net), total(lenient)
             gains[GROSS, j, t] *= unit

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from rtloc.tracking.band_activity import BandActivity
 from rtloc.tracking.echoes import own_share
 from rtloc.tracking.likelihood import LENIENT, NET
 from rtloc.tracking.moves import MOVED
@@ -23,6 +24,7 @@ class Reporter:
     def __init__(self, scene: Scene) -> None:
         self._scene, self._last_id, self._last_tentative_id = scene, 0, 0
         self.confirmed: list[Track] = []
+        self._bands = BandActivity(scene.plan)
 
     def note_sounds(self) -> None:
         for track in self._scene.tracks:
@@ -75,7 +77,8 @@ class Reporter:
         activity = gain / (gain + scene.heard_gain / 2) if track.tones is None else 1.0
         confidence, age_s = confidence_of(track, scene), scene.now_s - track.born_s
         place, error = scene.plan.settle(place), error_of(track, scene)
-        return Estimate(track.id or track.tentative_id, place, error, confidence, activity, track.power, age_s)
+        number, bands = track.id or track.tentative_id, self._bands.of(track)
+        return Estimate(number, place, error, confidence, activity, track.power, age_s, bands)
 
     def _note_last_sound(self, track: Track) -> None:
         scene, seen = self._scene, self._scene.seen

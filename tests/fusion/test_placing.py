@@ -34,6 +34,21 @@ def test_talkers_at_the_boards_own_height_are_told_apart_by_when_they_speak(seed
     assert np.mean(found.covered) > 0.88
 
 
+def test_talkers_who_never_pause_are_told_apart_by_their_bands_alone():
+    voices = [Voice(seated(*seat)) for seat in LEVEL]
+    logs, paths = [changed(log, activity=lambda _: 0.9) for log in results_of(TWO, voices, 3)], [v.path for v in voices]
+    assert score_positions(fused(TWO, logs), paths).f1 > 0.95
+    assert score_positions(fused(TWO, [changed(log, band_activity_db=lambda _: None) for log in logs]), paths).f1 < 0.7
+
+
+@pytest.mark.parametrize("bands", [None, (), (5,) * 3, (-1,) * 16, (10**40,) * 16])
+def test_a_board_without_usable_bands_is_paired_with_one_that_has_them(bands):
+    voices = [Voice(seated(*seat)) for seat in LEVEL]
+    one, two = results_of(TWO, voices, 3)
+    steps = fused(TWO, [one, changed(two, band_activity_db=lambda _: bands)])
+    assert score_positions(steps, [voice.path for voice in voices]).f1 > 0.85
+
+
 def test_two_fans_whose_rays_cross_four_times_give_no_confident_guess():
     voices = [Voice(seated(*seat), steady=True) for seat in ((3.0, 3.3, 1.3), (4.0, 2.6, 1.3))]
     steps = fused(TWO, results_of(TWO, voices, 3))
@@ -55,10 +70,15 @@ def test_talkers_whom_one_board_each_hears_are_not_joined():
     assert sum(source.confidence for step in steps for source in step.sources) < 0.2 * len(steps)
 
 
+def as_one(first, second):
+    bands = tuple(map(max, first.band_activity_db, second.band_activity_db))
+    return replace(first, activity=max(first.activity, second.activity), band_activity_db=bands)
+
+
 def test_two_talkers_share_one_ray():
     near, far = (2.6, 2.6, 1.3), (4.7, 3.2, 1.3)  # in line with the first board
     one, two = results_of(TWO, [Voice(seated(*near)), Voice(seated(*far))], 6)
-    one = [replace(r, sources=(replace(r.sources[0], activity=max(s.activity for s in r.sources)),)) for r in one]
+    one = [replace(r, sources=(as_one(*r.sources),)) for r in one]
     steps = fused(TWO, [one, two])[20:]
     for seat in (near, far):
         assert np.mean([nearest(step, seat)[1] < 0.3 for step in steps]) > 0.8
@@ -137,7 +157,8 @@ def test_boards_of_the_first_release_are_paired_by_their_confidence():
             sums[source.id] = sums[source.id] * math.exp(-0.096 / 0.7) + 2 * source.activity**4
             return round(1 - 1 / (1 + sums[source.id] ** 1.5), 3)
 
-        log[:] = changed(log, confidence=confidence, activity=lambda _: None, error_deg=lambda _: None)
+        unknown = dict.fromkeys(["activity", "error_deg", "band_activity_db"], lambda _: None)
+        log[:] = changed(log, confidence=confidence, **unknown)
     assert score_positions(fused(TWO, logs), [seated(*seat) for seat in LEVEL]).f1 > 0.8
 
 

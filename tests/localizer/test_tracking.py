@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfilt
 
 from rtloc import Sector
 from rtloc.arrays.mounts import direction_of
@@ -170,3 +171,16 @@ def test_a_pure_tone_in_open_air(hertz, noise):
     time_s = np.arange(RATE)[:, None] / RATE + microphones_of() @ direction_of(30, 10) / 343
     samples = np.sin(2 * np.pi * hertz * time_s) + noise * np.random.default_rng(0).standard_normal(time_s.shape)
     assert_exactly(locate(samples)[-1], (30, 10), within_deg=3)
+
+
+@pytest.mark.parametrize("settings", [{}, {"band_hz": (1200, 6000), "results_per_s": 25}])
+def test_a_source_is_active_in_the_bands_of_its_own_sound(settings):
+    bursts = np.arange(2 * RATE) % (RATE // 4) < RATE // 10
+    bands_hz = (1600, 2400), (4100, 5400)
+    filters = [butter(10, band_hz, "band", fs=RATE, output="sos") for band_hz in bands_hz]
+    noises = [sosfilt(sos, np.random.default_rng(n).normal(size=2 * RATE) * bursts) for n, sos in enumerate(filters)]
+    results = locate(render([Emitter(noises[0], 30, 5), Emitter(noises[1], -25, 5)], 0.3, seconds=2), **settings)
+    for azimuth_deg, own in ((30, {3, 4}), (-25, {8, 9, 10})):
+        mean_db = np.mean([s.band_activity_db for result in results for s in near(result, azimuth_deg, 5)], 0)
+        assert set(np.argsort(-mean_db)[: len(own)]) == own
+        assert mean_db[list({3, 4, 8, 9, 10} - own)].max() < mean_db[list(own)].min() / 4
