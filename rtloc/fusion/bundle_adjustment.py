@@ -2,10 +2,11 @@
 
 The unknowns are each board's rotation, where the talker was at each moment, and the height of their mouth. The
 positions are eliminated by triangulation. Without the one height, two boards could turn about the line between them.
+Each board may also shift by as much as a tape measure errs, since those centimetres would otherwise tilt all of them.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -13,7 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from rtloc.errors import InputError
 from rtloc.fusion.board_tracks import SOUNDING, activities_in, error_deg_of, has_direction
-from rtloc.fusion.rays import RADIUS_90
+from rtloc.fusion.rays import RADIUS_90, axes_across
 from rtloc.fusion.site import Site
 from rtloc.fusion.triangulation import NEAREST_M, TAIL, dot
 from rtloc.messages import Result
@@ -21,6 +22,8 @@ from rtloc.messages import Result
 _MOST_MOMENTS, _LEAST_MOMENTS = 3000, 30
 _BOB_M = 0.04  # how much a walker's mouth goes up and down, and a floor is uneven
 _GUESS = np.radians(20)  # the error of the angles in the site file; it counts only where the walk tells nothing
+_TAPE_M = 0.02
+_SIDEWAYS = 3.0  # a track lags behind a walker, and so errs that many times as much in azimuth as in elevation
 _LASTING = 10  # moments for which a ray's error stays about the same
 _ROUNDS = 8
 
@@ -101,52 +104,56 @@ def fit_orientations(site: Site, seen: Sightings) -> Fit:
 
 
 class _Problem:
-    """The unknowns are a rotation vector for each board, on top of `start`, and the height."""
+    """The unknowns are a rotation vector for each board, on top of `start`; then a shift of each; then the height."""
 
     def __init__(self, origins: np.ndarray, start: np.ndarray, seen: Sightings) -> None:
-        self._origins, self._start, self._seen = origins[seen.board], start, seen
-        self._sigma, self._range_m = seen.sigma, np.full(len(seen.board), 3.0)
-        self._bob_m = np.full(seen.moment.max() + 1, _BOB_M)
+        self._origins, self._start, self._seen = origins, start, seen
+        self._stated = self._sigma = seen.sigma[:, None] * [1, 1 / _SIDEWAYS]
+        self._range_m, self._bob_m = np.full(len(seen.board), 3.0), np.full(seen.moment.max() + 1, _BOB_M)
+        self._priors = np.repeat([_GUESS, _TAPE_M], origins.size) / _LASTING**0.5
 
     def rotations(self, unknowns: np.ndarray) -> np.ndarray:
-        return Rotation.from_rotvec(unknowns[:-1].reshape(-1, 3)).as_matrix() @ self._start
+        return Rotation.from_rotvec(unknowns[:-1].reshape(2, -1, 3)[0]).as_matrix() @ self._start
 
     def solve(self) -> tuple[np.ndarray, np.ndarray, float]:
         """Iteratively reweighted, as for Student's t. Returns the unknowns, their covariance, and the mean loss."""
-        unknowns = np.r_[np.zeros(3 * len(self._start)), self._origins[:, 2].mean()]
+        unknowns = np.r_[np.zeros_like(self._priors), self._origins[:, 2].mean()]
         self._bob_m *= 10  # at first the heights are all wrong
         for _ in range(_ROUNDS):
             solution = least_squares(self._residuals, unknowns, max_nfev=6, x_scale="jac")
             unknowns = solution.x
             misses, heights_m, self._range_m = self._misses(unknowns)
-            squared = dot(misses, misses) / self._seen.sigma**2
+            squared = np.square(misses / self._stated).sum(1)
             scale = max(np.median(squared) / 0.7, 0.05)  # part of each miss went into the position
-            self._sigma = self._seen.sigma * np.sqrt(scale * (1 + (squared / scale / TAIL) ** 2))
+            self._sigma = self._stated * np.sqrt(scale * (1 + (squared / scale / TAIL) ** 2))[:, None]
             self._bob_m = np.hypot(_BOB_M, heights_m)
         covariance = np.linalg.pinv(solution.jac.T @ solution.jac) * _LASTING
         return unknowns, covariance, float(np.log1p(squared).mean())
 
     def _misses(self, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each ray's, as a vector in radians; each moment's from the height; and each ray's range."""
-        seen = replace(self._seen, sigma=self._sigma * self._range_m)
+        """Each ray's, level and upward in radians; each moment's from the height; and each ray's range."""
+        seen, origins = self._seen, (self._origins + unknowns[:-1].reshape(2, -1, 3)[1])[self._seen.board]
         direction = np.einsum("nij,nj->ni", self.rotations(unknowns)[seen.board], seen.direction)
-        position_m = _meeting_points(seen, self._origins, direction, unknowns[-1], self._bob_m)
-        way = position_m[seen.moment] - self._origins
+        axes = axes_across(direction)
+        scaled = axes / (self._sigma * self._range_m[:, None])[..., None]
+        position_m = _meeting_points(seen.moment, origins, scaled, unknowns[-1], self._bob_m)
+        way = position_m[seen.moment] - origins
         range_m = np.maximum(np.sqrt(dot(way, way)), NEAREST_M)
-        return way / range_m[:, None] - direction, position_m[:, 2] - unknowns[-1], range_m
+        # This makes a chord of the sine, so that a point behind the board is the worst miss and not a hit.
+        cosine = np.sqrt(np.maximum(1 + dot(way, direction) / range_m, 1e-4) / 2)
+        return dot(axes, way[:, None]) / (range_m * cosine)[:, None], position_m[:, 2] - unknowns[-1], range_m
 
     def _residuals(self, unknowns: np.ndarray) -> np.ndarray:
         misses, heights_m, _ = self._misses(unknowns)
-        prior = unknowns[:-1] / _GUESS * _LASTING**0.5
-        return np.concatenate([(misses / self._sigma[:, None]).ravel(), heights_m / self._bob_m, prior])
+        return np.concatenate([(misses / self._sigma).ravel(), heights_m / self._bob_m, unknowns[:-1] / self._priors])
 
 
 def _meeting_points(
-    seen: Sightings, origins: np.ndarray, direction: np.ndarray, height_m: float, bob_m: np.ndarray | float
+    moment: np.ndarray, origins: np.ndarray, axes: np.ndarray, height_m: float, bob_m: np.ndarray | float
 ) -> np.ndarray:
-    """For each moment, by least squares. Here `seen.sigma` is in metres."""
-    starts, centre = np.flatnonzero(np.diff(seen.moment, prepend=-1)), np.r_[origins[:, :2].mean(0), height_m]
-    across = (np.eye(3) - direction[:, :, None] * direction[:, None]) / seen.sigma[:, None, None] ** 2
+    """For each moment, by least squares. The `axes` across each ray are divided by its width there, in metres."""
+    starts, centre = np.flatnonzero(np.diff(moment, prepend=-1)), np.r_[origins[:, :2].mean(0), height_m]
+    across = axes.transpose(0, 2, 1) @ axes
     information = np.add.reduceat(across, starts) + 1e-3 * np.eye(3)
     information[:, 2, 2] += 1 / np.square(bob_m)
     return (
@@ -156,7 +163,8 @@ def _meeting_points(
 
 def _median_misses(site: Site, seen: Sightings, rotations: np.ndarray) -> np.ndarray:
     origins, direction = site.positions_m[seen.board], np.einsum("nij,nj->ni", rotations[seen.board], seen.direction)
-    way = _meeting_points(seen, origins, direction, origins[:, 2].mean(), np.inf)[seen.moment] - origins
+    axes = axes_across(direction) / seen.sigma[:, None, None]
+    way = _meeting_points(seen.moment, origins, axes, origins[:, 2].mean(), np.inf)[seen.moment] - origins
     misses = np.degrees(np.arctan2(np.linalg.norm(np.cross(way, direction), axis=1), dot(way, direction)))
     return np.array(
         [np.median(misses[own]) if (own := seen.board == n).any() else np.nan for n in range(len(rotations))]
