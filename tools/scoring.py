@@ -8,6 +8,7 @@ is a hit, and any other reported source is false. A true source may be reported 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -83,7 +84,7 @@ def score_of(takes: Sequence[Take], locate: Callable[[np.ndarray], Sequence[Resu
 
 def bare_result(time_s: float, directions: Mapping[int, ArrayLike]) -> Result:
     """Another localizer's directions, by id, with just what scoring reads."""
-    unused = dict.fromkeys(["azimuth_deg", "elevation_deg", "confidence", "level_dbfs", "age_s"], 0.0)
+    unused: dict[str, Any] = dict.fromkeys(["azimuth_deg", "elevation_deg", "confidence", "level_dbfs", "age_s"], 0.0)
     units = {number: tuple(np.divide(toward, np.linalg.norm(toward))) for number, toward in directions.items()}
     sources = tuple(Source(id=number, direction=unit, position_m=None, **unused) for number, unit in units.items())
     return Result(array_id="", seq=0, time_unix_s=0, stream_time_s=time_s, method="", sources=sources)

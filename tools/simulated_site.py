@@ -48,7 +48,7 @@ def results_of(
     random = np.random.default_rng(seed)
     syllables = random.normal(size=(len(voices), round(seconds / 0.15) + 2))
     spectra = np.random.default_rng([seed, 1]).normal(size=(*syllables.shape, ACTIVITY_BANDS))
-    knots_s, logs = 0.15 * np.arange(syllables.shape[1]), []
+    knots_s, logs = 0.15 * np.arange(syllables.shape[1]), list[list[Result]]()
     for board in site.boards:
         times_s = np.arange(random.uniform(0.05, 0.05 + PERIOD_S), seconds, PERIOD_S).round(6)
         loudness = np.reshape([np.interp(times_s, knots_s, row) for row in syllables], (-1, len(times_s))).T

@@ -65,7 +65,7 @@ class Coactivity:
     def __init__(self, sums: np.ndarray, ages_s: np.ndarray) -> None:
         """`sums` has each ray's `BoardSource.sums`, and `ages_s` the age of each of their rows."""
         self._sums, self._fading = sums, np.exp(-ages_s / _MEMORY_S).astype(np.float32)
-        self._has_bands = sums[..., 2:].any((1, 2))
+        self._has_bands = sums[..., 2:].max((1, 2)) > 0
 
     def __call__(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """(2, pairs): against two sources, the log-likelihood ratios of one source, and of one that shares a ray."""
