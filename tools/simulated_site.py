@@ -55,8 +55,8 @@ def results_of(
         activities = 1 / (1 + np.exp(-1 - 4 * (loudness + 0.3 * random.normal(size=loudness.shape))))
         flutter = np.random.default_rng([seed, 2, len(logs)]).normal(size=(*loudness.shape, ACTIVITY_BANDS))
         shapes = spectra[:, (times_s / 0.15).round().astype(int)].swapaxes(0, 1)
-        shapes *= np.array([not voice.steady for voice in voices])[:, None]
-        bands_db = np.maximum(6 + 5 * shapes + 2 * flutter, 0)
+        steady = np.array([voice.steady for voice in voices], bool)[:, None]
+        bands_db = np.maximum(np.where(steady, 6, 9 * shapes) + 2 * flutter, 0)  # a syllable fills half the bands
         errors, results, rotation = random.normal(size=(len(voices), 3)), [], board.rotation
         for seq, time_s in enumerate(times_s.tolist()):
             errors = 0.9 * errors + 0.19**0.5 * random.normal(size=errors.shape)

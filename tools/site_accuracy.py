@@ -45,6 +45,10 @@ def _walker(random: Random, seconds: float) -> list[Talker]:
     return [Talker(_voice(random, seconds), way_m)]
 
 
+def _walker_and_seated(random: Random) -> list[Talker]:
+    return [*_walker(random, 20), Talker(_voice(random, 20), np.r_[random.uniform(_LOW_M, _HIGH_M), 1.2])]
+
+
 _LEVEL = [((x, y, 1.3), yaw) for (x, y, _), yaw in BOARDS[:2]]
 _RING = Settings(array="respeaker-6")
 _FAMILIES: dict[str, tuple[Callable[[Random], list[Talker]], list, Settings]] = {
@@ -52,6 +56,7 @@ _FAMILIES: dict[str, tuple[Callable[[Random], list[Talker]], list, Settings]] = 
     "2 boards, 3 talkers, all at one height": (lambda random: _seated(random, 3, (1.3, 1.3)), _LEVEL, Settings()),
     "3 boards, 4 talkers": (lambda random: _seated(random, 4, (1.1, 1.7)), [*BOARDS], Settings()),
     "3 boards, a walker for 20 s": (lambda random: _walker(random, 20), [*BOARDS], Settings()),
+    "3 boards, a walker and a seated talker": (_walker_and_seated, [*BOARDS], Settings()),
     "3 flat rings of 6 at 0.8 m, 2 talkers; a hit is in x and y": (
         lambda random: _seated(random, 2, (1.1, 1.7)),
         [((x, y, 0.8), 0.0) for x, y in ((1.5, 1.5), (5.4, 1.5), (3.5, 4.5))],

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 _MEMORY_S = 1.5  # a board's track can pass from one talker to another
+_LOUD_S = 0.3  # from one syllable to the next
 _BATCH = 64  # pairs, whose envelopes then stay in the processor's cache
 _SUREST = np.array([[8.0], [3.0]])  # no evidence counts for more: two loudspeakers may play one programme
 
@@ -65,6 +66,7 @@ class Coactivity:
     def __init__(self, sums: np.ndarray, ages_s: np.ndarray) -> None:
         """`sums` has each ray's `BoardSource.sums`, and `ages_s` the age of each of their rows."""
         self._sums, self._fading = sums, np.exp(-ages_s / _MEMORY_S).astype(np.float32)
+        self.loudness = sums[..., 1] @ np.exp(-ages_s / _LOUD_S)  # of each ray, lately
         self._has_bands = sums[..., 2:].max((1, 2)) > 0
 
     def __call__(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from rtloc.fusion.association import LONE_RAYS, SHARED_BLUR, Fixes
 from rtloc.fusion.board_tracks import SOUNDING, BoardSource
 from rtloc.fusion.rays import Bundle
 from rtloc.fusion.triangulation import dot, log_density, triangulate
+from rtloc.fusion.voices import loudest_two, off_the_trail, same_voice
 from rtloc.fusion.walking import SPEED_M_S, Filters
 
 _REMEMBER_S = 60.0  # as a board does; a walker's place is soon worthless
@@ -25,6 +26,9 @@ _SEAT_M, _ROAM_M = 0.4, 1.4  # the gate of one who stays, and what a walker's ha
 _PAUSE_S, _RESUME = 0.5, 0.003  # a source sounds on after a pause, and after that starts again with this chance a step
 _EXPLAINED = 6.0  # the log-odds of a sounding ray being a known source's, against its being left alone
 _LAG_S = 0.2  # of a board's track behind a walker
+_ALIKE = -2.0  # the log-odds of having a walker's voice, over which a fix may be theirs
+_STRANGER_STEPS = 8  # for so long another voice must sound beside theirs to start a source
+_WALKING, _GROWN_S = 0.3, 2.0  # the least `Filters.restless` and age of a walker
 _BIAS_S = 4.0  # for which a ray's error lasts
 
 
@@ -39,6 +43,7 @@ class Place:
     tracks: list[BoardSource] = field(default_factory=list)  # of its last fix
     rays: dict[int, bool] = field(default_factory=dict)  # on which it rests in this step, and whether each is its own
     activity: float = 0.0
+    crowded: int = 0  # the steps in which another voice sounded within its gate, less those in which none did
 
 
 class PlaceTracker:
@@ -93,26 +98,54 @@ class PlaceTracker:
         self._places, self._filters = [self._places[n] for n in kept], self._filters[kept]
 
     def _match(self, rays: Bundle, fixes: Fixes) -> dict[int, Place]:
-        """The place of each fix, by global nearest neighbour. A fix within any place's gate starts no new one."""
-        way, silent_s = fixes.position_m[:, None] - self._filters.estimate()[0], self._silent_s
-        radius_m = _SEAT_M + self._filters.restless * (_ROAM_M + SPEED_M_S[0] * silent_s)
-        fix, known = np.nonzero(dot(way, way) < radius_m**2 + np.einsum("fii->f", fixes.covariance)[:, None])
-        gate = fixes.covariance[fix] + radius_m[known, None, None] ** 2 * np.diag([1, 1, 0.5])
-        inside = dot(way[fix, known], np.linalg.solve(gate, way[fix, known, :, None])[..., 0]) < 1
-        fix, known = fix[inside], known[inside]
-        loudness = np.array([sum(rays.activity[ray] for ray, own in each.items() if own) for each in fixes.rays])
+        """The place of each fix, by global nearest neighbour. One that may be a known source starts no new one."""
+        fix, known = self._gate(fixes)
+        own = [[ray for ray, is_own in each.items() if is_own] for each in fixes.rays]
+        likeness = np.full(len(fix), np.inf)
+        # A new place also jumps about, until its rays are paired right.
+        grown = np.array([self._now_s - self._places[p].born_s > _GROWN_S for p in known.tolist()], bool)
+        if (walking := grown & (self._filters.restless[known] > _WALKING)).any():
+            voices = loudest_two(rays, own)
+            likeness[walking] = self._likeness(rays, voices[fix[walking]], known[walking])
+            walks = np.isin(np.arange(len(own)), fix[walking & (likeness > _ALIKE)])
+            fixes.chance[:] *= (apart := off_the_trail(rays, fixes, voices, walks))
+            likeness[apart[fix] < _KEEP] = -np.inf
+        alike = likeness > _ALIKE
+        crowded = set(known[alike].tolist()) & set(known[~alike & (fixes.chance[fix] > _BIRTH)].tolist())
+        for p, place in enumerate(self._places):
+            place.crowded = min(place.crowded + 1, _STRANGER_STEPS) if p in crowded else max(place.crowded - 1, 0)
+        strangers = ~alike & np.array([self._places[p].crowded == _STRANGER_STEPS for p in known.tolist()], bool)
+        unknown = np.setdiff1d(np.flatnonzero(fixes.chance > _BIRTH), fix[~strangers])
+        fix, known = fix[alike], known[alike]
+        loudness = np.array([sum(map(rays.activity.item, each)) for each in own])
         gain = self._filters[known].log_density(fixes.position_m[fix], fixes.covariance[fix])
-        gain += np.log(_RESUME + np.exp(-silent_s[known] / _PAUSE_S)) + _EXPLAINED * loudness[fix]
-        gains = np.zeros(way.shape[:2])
+        gain += np.log(_RESUME + np.exp(-self._silent_s[known] / _PAUSE_S)) + _EXPLAINED * loudness[fix]
+        gains = np.zeros((len(own), len(self._places)))
         gains[fix, known] = np.maximum(gain + 9, 1e-3)  # so that within a gate any match beats none
         chosen = {f: self._places[p] for f, p in zip(*linear_sum_assignment(-gains), strict=True) if gains[f, p]}
-        unknown = np.flatnonzero((fixes.chance > _BIRTH) & ~gains.any(1))
         new = [f for f in unknown if np.count_nonzero(rays.silent_s[list(fixes.rays[f])] < _TOGETHER_S) > 1]
         for f in new:
             chosen[f] = Place(self._now_s, self._now_s, np.linalg.inv(fixes.covariance[f]))
             self._places.append(chosen[f])
         self._filters += Filters.start(fixes.position_m[new], fixes.covariance[new])
         return chosen
+
+    def _gate(self, fixes: Fixes) -> tuple[np.ndarray, np.ndarray]:
+        """Each fix and place that are near enough to be one."""
+        way = fixes.position_m[:, None] - self._filters.estimate()[0]
+        radius_m = _SEAT_M + self._filters.restless * (_ROAM_M + SPEED_M_S[0] * self._silent_s)
+        fix, known = np.nonzero(dot(way, way) < radius_m**2 + np.einsum("fii->f", fixes.covariance)[:, None])
+        gate = fixes.covariance[fix] + radius_m[known, None, None] ** 2 * np.diag([1, 1, 0.5])
+        inside = dot(way[fix, known], np.linalg.solve(gate, way[fix, known, :, None])[..., 0]) < 1
+        return fix[inside], known[inside]
+
+    def _likeness(self, rays: Bundle, voices: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """Of each voice to a place's, as long as two tracks of its last fix still sound."""
+        number = {track: n for n, track in enumerate(rays.tracks) if rays.silent_s.item(n) < _PAUSE_S}
+        sounding = [[number[track] for track in self._places[p].tracks if track in number] for p in known.tolist()]
+        likeness, heard = np.full(len(known), np.inf), [n for n, each in enumerate(sounding) if len(each) > 1]
+        likeness[heard] = same_voice(rays, voices[heard], loudest_two(rays, [sounding[n] for n in heard]))[0]
+        return likeness
 
     def _carry(self, rays: Bundle, seconds: float) -> None:
         """Give out the rays that no source owns. One that only one board still hears keeps its range so.
@@ -130,7 +163,10 @@ class PlaceTracker:
                     place.fixed_s -= seconds
                 options += [(p, ray) for ray in present if free[ray] and place.fixed_s >= _SETTLED_S]
         settled = [bool(place.rays) or place.fixed_s >= _SETTLED_S for place in self._places]
-        walkers, sounding = (self._filters.restless > 0.3) & lately & np.array(settled, bool), rays.activity > SOUNDING
+        walkers, sounding = (
+            (self._filters.restless > _WALKING) & lately & np.array(settled, bool),
+            rays.activity > SOUNDING,
+        )
         known, ray = np.r_[np.array(options, int).reshape(-1, 2), np.argwhere(np.outer(walkers, free & sounding))].T
         gain = log_density(rays, ray, position_m[known], covariance[known]) - math.log(LONE_RAYS)
         for option in np.argsort(-gain, kind="stable")[: np.count_nonzero(gain > 1)].tolist():

@@ -17,7 +17,7 @@ from rtloc.fusion.site import Site
 from rtloc.fusion.triangulation import radius_90
 from tests.fusion.support import THREE, TWO, A, B, C, changed, nearest, wandering
 from tests.stream.support import result
-from tools.simulated_site import Voice, fused, hall, misturned, results_of, seated
+from tools.simulated_site import Voice, circling, fused, hall, misturned, results_of, seated
 from tools.site_scoring import score_positions
 
 LEVEL = [(2.4, 3.9, 1.3), (3.4, 2.6, 1.3), (4.8, 3.9, 1.3)]
@@ -130,6 +130,26 @@ def test_a_walker_keeps_one_id_though_the_boards_ids_change(site):
     steps = fused(site, logs)
     assert {source.id for step in steps for source in step.sources} == {1}
     assert score_positions(steps, [path]).recall > 0.85
+
+
+def test_a_talker_who_begins_beside_a_walker_gets_an_id_of_their_own():
+    walker, seat = Voice(circling(3.4, 3.0, 0.7, 0.6)), (3.4, 3.0, 1.2)
+    steps = fused(THREE, results_of(THREE, [walker, Voice(seated(*seat), 3)], 10))
+    assert {nearest(step, walker.path(step.time_unix_s))[0].id for step in steps[5:]} == {1}
+    assert {nearest(step, seat)[0].id for step in steps[70:]} == {2}
+
+
+def test_tracks_that_a_walker_left_behind_make_no_second_source():
+    logs = results_of(THREE, [Voice(lambda t: (2 + 0.5 * t, 3.0, 1.6))], 7)
+    for log in logs:
+        left = log[5].sources[0].direction
+        for n, (source,) in list(enumerate(each.sources for each in log))[50:]:
+            fainter = {
+                "activity": 0.7 * source.activity,
+                "band_activity_db": [db // 2 for db in source.band_activity_db],
+            }
+            log[n] = replace(log[n], sources=(source, replace(source, id=2, direction=left, **fainter)))
+    assert {source.id for step in fused(THREE, logs) for source in step.sources} == {1}
 
 
 def test_neighbours_who_take_turns_keep_their_own_ids():
