@@ -2,14 +2,14 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from rtloc.messages import ACTIVITY_BANDS, Result, Source
 
 STEPS_PER_S = 10
-HISTORY_STEPS = 48
+HISTORY_STEPS = 30
 STALE_S = 1.2  # a board's last result is used for this long; the slowest daemon sends one a second
 SOUNDING = 0.3  # the least activity
 _UNSTATED_ERROR_DEG = 4.0  # for a release without error_deg: what holds its talkers nine times in ten
@@ -24,8 +24,7 @@ class BoardSource:
     activity: float = 0.0
     sounded_s: float = -math.inf
     rate: float = 0.0  # in radians a second
-    # A ring, by step: the share of the step in which it is known, and that times its strength and each band's.
-    sums: np.ndarray = field(default_factory=lambda: np.zeros((HISTORY_STEPS, 2 + ACTIVITY_BANDS), np.float32))
+    row: int = -1  # in its feed's `sums`
 
 
 def has_direction(source: Source) -> bool:
@@ -51,10 +50,13 @@ def strength_of(activity: float) -> float:
     return math.log(1.01 / (1.01 - activity))
 
 
-def _bands_of(source: Source) -> tuple[int, ...]:
+def _bands_of(source: Source) -> bytes:
     """All zero if the board gives none, or nonsense."""
-    bands = source.band_activity_db or ()
-    return bands if len(bands) == ACTIVITY_BANDS and 0 <= min(bands) <= max(bands) < 100 else (0,) * ACTIVITY_BANDS
+    try:
+        bands = bytes(source.band_activity_db or ())
+    except ValueError:
+        bands = b""
+    return bands if len(bands) == ACTIVITY_BANDS else bytes(ACTIVITY_BANDS)
 
 
 def activities_in(result: Result, before: Result | None) -> list[tuple[Source, float]]:
@@ -75,18 +77,27 @@ class Feed:
         self.time_s, self._seq = -math.inf, -1  # of the last one taken
         self.current: list[BoardSource] = []
         self._known: dict[int, BoardSource] = {}  # by id, for as long as any history is left
+        # For each of those a ring, by step: the share of the step in which it is known, and that times its strength
+        # and each band's.
+        self.sums = np.zeros((0, HISTORY_STEPS, 2 + ACTIVITY_BANDS), np.float32)
 
     def advance(self, last_step: int, step: int) -> None:
         """Take the waiting results up to the time of `step`."""
         for slot in (each % HISTORY_STEPS for each in range(max(last_step, step - HISTORY_STEPS) + 1, step + 1)):
-            for track in self._known.values():
-                track.sums[slot] = 0
+            self.sums[:, slot] = 0
             if not slot:
-                self._known = {id: track for id, track in self._known.items() if track.sums.any()}
+                self._forget()
         while self.waiting and self.waiting[0][0] * STEPS_PER_S <= step + 1e-4:
             self._take(*self.waiting.popleft(), step)
         if step / STEPS_PER_S - self.time_s > STALE_S:
             self.current, self.time_s = [], -math.inf
+
+    def _forget(self) -> None:
+        left = self.sums[..., 0].max(1) > 0
+        self._known = {id: track for id, track in self._known.items() if left[track.row] or track in self.current}
+        self.sums = self.sums[[track.row for track in self._known.values()]]
+        for row, track in enumerate(self._known.values()):
+            track.row = row
 
     def _take(self, time_s: float, result: Result, now: int) -> None:
         """A result stands for the time since the one before it, and each step gets its share of that."""
@@ -110,10 +121,16 @@ class Feed:
             track.activity = activity_of(source, was, seconds)
             if track.activity > SOUNDING:
                 track.sounded_s = time_s
-            row = np.array((1, strength_of(track.activity), *_bands_of(source)), np.float32)
-            for slot, share in shares:
-                track.sums[slot] += share * row
+            if track.row < 0:
+                track.row, self.sums = len(self.sums), np.pad(self.sums, [(0, 1), (0, 0), (0, 0)])
             self.current.append(track)
+        heard = np.zeros((len(self.sums), self.sums.shape[2]), np.float32)
+        bands = np.frombuffer(b"".join(map(_bands_of, sources.values())), np.uint8).reshape(-1, ACTIVITY_BANDS)
+        for track in self.current:
+            heard[track.row, 0], heard[track.row, 1] = 1, strength_of(track.activity)
+        heard[[track.row for track in self.current], 2:] = bands
+        for slot, share in shares:
+            self.sums[:, slot] += share * heard
 
     def _heir(self, source: Source, gone: list[BoardSource]) -> BoardSource | None:
         """A track that ends just where and when another begins is that one, such as a tentative one now confirmed."""

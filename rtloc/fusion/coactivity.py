@@ -4,6 +4,7 @@ The statistic is the correlation of their envelopes: over time and frequency whe
 two talkers apart in a third of the time, and otherwise over time alone.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +12,9 @@ import numpy as np
 
 _MEMORY_S = 1.5  # a board's track can pass from one talker to another
 _LOUD_S = 0.3  # from one syllable to the next
-_BATCH = 64  # pairs, whose envelopes then stay in the processor's cache
+_TILE = (
+    96  # rays. A matrix product of two such runs costs less than picking out the few hundred pairs that are asked for
+)
 _SUREST = np.array([[8.0], [3.0]])  # no evidence counts for more: two loudspeakers may play one programme
 
 
@@ -37,37 +40,49 @@ class _Envelopes:
         self._model, weight = model, known * fading
         summed, steps = fading @ sums, weight.sum(1)
         mean = summed / (steps[:, None] + np.float32(model.silent_steps))
-        root, changes = np.sqrt(weight), sums / np.maximum(known, 1e-6)[..., None] - mean[:, None]
+        root, changes = np.sqrt(weight), sums * (1 / np.maximum(known, 1e-6))[..., None]
+        changes -= mean[:, None]
         changes *= root[..., None]
-        energy = np.einsum("rtb,rtb->rt", changes, changes)
+        energy = np.square(changes) @ np.ones(sums.shape[2], np.float32)
         chance = model.flutter * steps + model.steady * abs(summed).sum(1)
         self._liveliness = np.maximum(1 - np.square(chance / (energy.sum(1) + 1e-6)), 0)
-        self._changes = changes.reshape(len(sums), sums.shape[1] * sums.shape[2])
         # The products of two rays' rows are weighted sums over the steps that both know.
-        self._moments = np.stack([root, energy / np.maximum(root, 1e-6), energy + model.flutter * weight], 1)
+        changes, own = changes.reshape(len(sums), sums.shape[1] * sums.shape[2]), energy / np.maximum(root, 1e-6)
+        energy += np.float32(model.flutter) * weight
+        self._factors = (changes, changes), (root, root), (own, root), (root, own), (energy, energy)
+        self._slots = np.full((across := len(sums) // _TILE + 1) ** 2, -1)
+        self._tiles = np.empty((len(self._factors), across * (across + 1) // 2, _TILE, _TILE), np.float32)
 
     def log_ratios(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        model, sums, crossed = self._model, np.empty((len(first), 3, 3)), np.empty(len(first))
-        for start in range(0, len(first), _BATCH):
-            one, other = first[some := slice(start, start + _BATCH)], second[some]
-            sums[some] = self._moments.take(one, 0) @ self._moments.take(other, 0).transpose(0, 2, 1)
-            crossed[some] = np.vecdot(self._changes.take(one, 0), self._changes.take(other, 0))
-        flutter, xx, yy = model.flutter * sums[:, 0, 0] + 1e-6, sums[:, 1, 0], sums[:, 0, 1]
+        model = self._model
+        crossed, weight, xx, yy, both = self._sums(np.minimum(first, second), np.maximum(first, second))
+        flutter = model.flutter * weight + 1e-6
         z = np.arctanh((crossed / np.sqrt((xx + flutter) * (yy + flutter))).clip(-0.999, 0.999))
-        steps = xx * yy / (sums[:, 2, 2] + 1e-6)  # so many carry the energy of both
+        steps = xx * yy / (both + 1e-6)  # so many carry the energy of both
         steps *= np.maximum(self._liveliness[first], self._liveliness[second])
-        means, spreads = np.array(model.z).T[..., None]
+        means, spreads = np.array(model.z, np.float32).T[..., None]
         variance = spreads**2 + 1 / (model.samples * steps + 0.01)
         log_density = -((z - means) ** 2 / variance + np.log(variance)) / 2
         return (log_density[:2] - log_density[2]).clip(-_SUREST[0], _SUREST)
 
+    def _sums(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Only the tiles that hold some pair are computed, so the cost grows with the site and not with its square."""
+        (row, i), (column, j), across = np.divmod(first, _TILE), np.divmod(second, _TILE), math.isqrt(len(self._slots))
+        tiles = row * across + column
+        for tile in np.bincount(tiles[self._slots.take(tiles) < 0]).nonzero()[0].tolist():
+            slot = self._slots[tile] = self._slots.max() + 1
+            rows, columns = (slice(_TILE * n, _TILE * (n + 1)) for n in divmod(tile, across))
+            for out, (left, right) in zip(self._tiles[:, slot], self._factors, strict=True):
+                np.matmul(left[rows], right[columns].T, out=out[: len(left[rows]), : len(right[columns])])
+        return self._tiles.reshape(len(self._factors), -1).take((self._slots.take(tiles) * _TILE + i) * _TILE + j, 1)
+
 
 class Coactivity:
     def __init__(self, sums: np.ndarray, ages_s: np.ndarray) -> None:
-        """`sums` has each ray's `BoardSource.sums`, and `ages_s` the age of each of their rows."""
+        """`sums` has each ray's row of `Feed.sums`, and `ages_s` the age of each step in it."""
         self._sums, self._fading = sums, np.exp(-ages_s / _MEMORY_S).astype(np.float32)
         self.loudness = sums[..., 1] @ np.exp(-ages_s / _LOUD_S)  # of each ray, lately
-        self._has_bands = sums[..., 2:].max((1, 2)) > 0
+        self._has_bands = (self._fading @ sums)[:, 2:].any(1)
 
     def __call__(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """(2, pairs): against two sources, the log-likelihood ratios of one source, and of one that shares a ray."""

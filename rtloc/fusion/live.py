@@ -17,7 +17,7 @@ from rtloc.stream.link import SILENCE_S, Daemon
 from rtloc.stream.receiver import Receiver
 
 _WAIT_S = 0.5  # for a board's result; one that is later holds up the others no more
-_TURN_S = 0.02  # so that many boards' messages are read at one go
+_TURN_S = 0.03  # so that many boards' messages are read at one go
 _COMPARE_S = 2.0
 _LIES_FLAT = "it lies flat, and so hears low talkers too high: give it elevation_error_deg = 30 in the site file"
 
@@ -117,7 +117,7 @@ class LiveSite:
             due = now_s >= step_s and not any(board.is_awaited(step_s, now_s) for board in self._boards)
             if due or abs(now_s - step_s) > 1:
                 return
-            time.sleep(_TURN_S)
+            time.sleep(step_s - now_s if 0 < step_s - now_s < 1.2 * _TURN_S else _TURN_S)
 
     def _take(self, number: int, message: Message) -> None:
         board, now_s = self._boards[number], time.time()

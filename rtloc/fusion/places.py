@@ -107,7 +107,7 @@ class PlaceTracker:
         if (walking := grown & (self._filters.restless[known] > _WALKING)).any():
             voices = loudest_two(rays, own)
             likeness[walking] = self._likeness(rays, voices[fix[walking]], known[walking])
-            walks = np.isin(np.arange(len(own)), fix[walking & (likeness > _ALIKE)])
+            walks = np.bincount(fix, walking & (likeness > _ALIKE), len(own)) > 0
             fixes.chance[:] *= (apart := off_the_trail(rays, fixes, voices, walks))
             likeness[apart[fix] < _KEEP] = -np.inf
         alike = likeness > _ALIKE
@@ -115,7 +115,7 @@ class PlaceTracker:
         for p, place in enumerate(self._places):
             place.crowded = min(place.crowded + 1, _STRANGER_STEPS) if p in crowded else max(place.crowded - 1, 0)
         strangers = ~alike & np.array([self._places[p].crowded == _STRANGER_STEPS for p in known.tolist()], bool)
-        unknown = np.setdiff1d(np.flatnonzero(fixes.chance > _BIRTH), fix[~strangers])
+        unknown = np.flatnonzero((fixes.chance > _BIRTH) & (np.bincount(fix, ~strangers, len(own)) == 0))
         fix, known = fix[alike], known[alike]
         loudness = np.array([sum(map(rays.activity.item, each)) for each in own])
         gain = self._filters[known].log_density(fixes.position_m[fix], fixes.covariance[fix])

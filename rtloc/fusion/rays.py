@@ -8,7 +8,7 @@ import numpy as np
 from rtloc.fusion.board_tracks import HISTORY_STEPS, STEPS_PER_S, BoardSource, Feed, error_deg_of
 from rtloc.fusion.coactivity import Coactivity
 from rtloc.fusion.site import Site
-from rtloc.messages import ACTIVITY_BANDS, Result
+from rtloc.messages import Result
 
 RADIUS_90 = 2.146  # of a round normal distribution in two dimensions, in standard deviations
 _SITE_ERROR_DEG = 0.7  # what a tape measure and fitted angles leave, as a standard deviation
@@ -93,7 +93,7 @@ class RayHistory:
         boards, (sigma, silent_s, activity, confidence) = table[:, 0].astype(int), table[:, 4:].T.copy()
         direction = np.einsum("rij,rj->ri", self._rotations[boards], table[:, 1:4])
         direction /= np.linalg.norm(direction, axis=1, keepdims=True)
-        sums = np.array([track.sums for track in tracks], np.float32).reshape(-1, HISTORY_STEPS, 2 + ACTIVITY_BANDS)
+        sums = np.concatenate([feed.sums.take([track.row for track in feed.current], 0) for feed in self._feeds])
         coactivity = Coactivity(sums, (step - np.arange(HISTORY_STEPS)) % HISTORY_STEPS / STEPS_PER_S)
         sharpest = np.full(len(self._feeds), np.inf)
         np.minimum.at(sharpest, boards, np.where(silent_s == 0, sigma, np.inf))

@@ -19,7 +19,7 @@ from rtloc.toml import convert, parse_toml
 VERSION = 1
 _CLOSEST_M = 0.1
 _MOST_BOARDS = 200  # live, each takes four of the 1024 files that a process may usually open
-_NEIGHBOURS = 6  # a board is paired with so many of the nearest, which keeps the cost in step with the site's size
+_NEIGHBOURS = 4  # a board is paired with so many of the nearest, which keeps the cost in step with the site's size
 
 Coordinate = Annotated[float, Meta(ge=-1e7, le=1e7)]  # a map's grid will do
 

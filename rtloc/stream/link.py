@@ -61,6 +61,10 @@ class Link:
         self._dial()
 
     @property
+    def feeds(self) -> list[zmq.Socket]:
+        return self._feeds
+
+    @property
     def sockets(self) -> list[zmq.Socket]:
         """All that is worth waiting on."""
         return [*self._feeds, self._monitor]

@@ -99,7 +99,9 @@ class Receiver:
 
     def _poll(self, deadline: float) -> None:
         """Wait until some links have news, or it is time for all to look into their silence."""
-        link_of = {socket: link for link in self._links for socket in link.sockets}
+        # Without a wait, the monitors are left to the next check: asking each socket costs several system calls.
+        waits = deadline > time.monotonic()
+        link_of = {socket: link for link in self._links for socket in (link.sockets if waits else link.feeds)}
         wait_s = max(min(deadline, self._check_at) - time.monotonic(), 0)
         events = zmq.zmq_poll([(socket, zmq.POLLIN) for socket in link_of], math.ceil(1000 * wait_s))
         if time.monotonic() < self._check_at:
