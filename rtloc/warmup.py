@@ -11,6 +11,7 @@ from threadpoolctl import LibController, ThreadpoolController
 
 from rtloc.dsp.cells import Cells
 from rtloc.plan import Plan
+from rtloc.tracking.band_activity import BandActivity
 from rtloc.tracking.echoes import find_echoes
 from rtloc.tracking.fitting import Measurement
 from rtloc.tracking.following import follow
@@ -55,6 +56,7 @@ def warm_up_tracking(plan: Plan, cells: Cells) -> None:
     update_levels(scene, follow(scene, scene.tracks, scene.seen.segments - 1))
     scene.fitter.fit(scene.weigh(scene.paths()).parts[-1])
     child, parent = scene.tracks
+    BandActivity(plan).of(child)
     child.motion.update(Measurement(ahead, 1.0, 1.0), 1.0, True)
     child.support, parent.past = 1e6, 1e9
     find_echoes(scene, scene.weigh(scene.paths()), None, 0.0)

@@ -53,8 +53,9 @@ def follow(scene: Scene, moving: Sequence[Track], first_segment: int) -> list[Ex
         for n, track in enumerate(tracks):
             track.gains[:, heard.frames] = heard.gains[:, n]
     newest = [heard.bands for heard in explained if heard.frames.start >= seen.frames - seen.step]
+    bands = sum(newest[1:], newest[0]).reshape(len(tracks), -1) if newest else [None] * len(tracks)
     for n in numbers:
-        tracks[n].path, tracks[n].band_gains = scene.plan.settle(tracks[n].path), [bands[n] for bands in newest]
+        tracks[n].path, tracks[n].band_gains = scene.plan.settle(tracks[n].path), bands[n]
     return explained
 
 

@@ -42,7 +42,7 @@ class Track:
     support: float = 0.0  # its net gain in the history
     past: float = 0.0  # and before that, fading
     activity: float = 1.0  # in the newest segments: the share of its gain that is net
-    band_gains: list[np.ndarray] = field(default_factory=list)  # `Explanation.bands` in each part of the newest step
+    band_gains: np.ndarray | None = None  # its LENIENT gain in each band, in the newest step
     power: float = 0.0
     scatter: tuple[float, float] = (0.0, 0.0)  # see `uncertainty`
     alias_odds: float = 0.0  # that it is a grating lobe of a source elsewhere
