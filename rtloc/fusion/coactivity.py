@@ -1,7 +1,7 @@
 """Whether two rays sound at the same moments. At one height wrong rays meet too, and only this tells them apart.
 
 The statistic is the correlation of their envelopes: over time and frequency where both boards give bands, which tells
-two talkers apart in a third of the time, and otherwise over time alone.
+two talkers apart in about half the time, and otherwise over time alone.
 """
 
 import math
@@ -12,9 +12,7 @@ import numpy as np
 
 _MEMORY_S = 1.5  # a board's track can pass from one talker to another
 _LOUD_S = 0.3  # from one syllable to the next
-_TILE = (
-    96  # rays. A matrix product of two such runs costs less than picking out the few hundred pairs that are asked for
-)
+_TILE = 96  # rays. The matrix product of two such runs costs less than picking out the pairs that are asked for
 _SUREST = np.array([[8.0], [3.0]])  # no evidence counts for more: two loudspeakers may play one programme
 
 
@@ -45,8 +43,8 @@ class _Envelopes:
         changes *= root[..., None]
         energy = np.square(changes) @ np.ones(sums.shape[2], np.float32)
         chance = model.flutter * steps + model.steady * abs(summed).sum(1)
-        self._liveliness = np.maximum(1 - np.square(chance / (energy.sum(1) + 1e-6)), 0)
-        # The products of two rays' rows are weighted sums over the steps that both know.
+        self._liveliness = np.maximum(1 - np.square(chance / (energy.sum(1) + 1e-6)), 0)  # 0 for a fan
+        # The product of two rays' rows of each pair of factors is a weighted sum over the steps that both know.
         changes, own = changes.reshape(len(sums), sums.shape[1] * sums.shape[2]), energy / np.maximum(root, 1e-6)
         energy += np.float32(model.flutter) * weight
         self._factors = (changes, changes), (root, root), (own, root), (root, own), (energy, energy)

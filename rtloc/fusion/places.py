@@ -101,20 +101,7 @@ class PlaceTracker:
         """The place of each fix, by global nearest neighbour. One that may be a known source starts no new one."""
         fix, known = self._gate(fixes)
         own = [[ray for ray, is_own in each.items() if is_own] for each in fixes.rays]
-        likeness = np.full(len(fix), np.inf)
-        # A new place also jumps about, until its rays are paired right.
-        grown = np.array([self._now_s - self._places[p].born_s > _GROWN_S for p in known.tolist()], bool)
-        if (walking := grown & (self._filters.restless[known] > _WALKING)).any():
-            voices = loudest_two(rays, own)
-            likeness[walking] = self._likeness(rays, voices[fix[walking]], known[walking])
-            walks = np.bincount(fix, walking & (likeness > _ALIKE), len(own)) > 0
-            fixes.chance[:] *= (apart := off_the_trail(rays, fixes, voices, walks))
-            likeness[apart[fix] < _KEEP] = -np.inf
-        alike = likeness > _ALIKE
-        crowded = set(known[alike].tolist()) & set(known[~alike & (fixes.chance[fix] > _BIRTH)].tolist())
-        for p, place in enumerate(self._places):
-            place.crowded = min(place.crowded + 1, _STRANGER_STEPS) if p in crowded else max(place.crowded - 1, 0)
-        strangers = ~alike & np.array([self._places[p].crowded == _STRANGER_STEPS for p in known.tolist()], bool)
+        alike, strangers = self._compare_voices(rays, fixes, own, fix, known)
         unknown = np.flatnonzero((fixes.chance > _BIRTH) & (np.bincount(fix, ~strangers, len(own)) == 0))
         fix, known = fix[alike], known[alike]
         loudness = np.array([sum(map(rays.activity.item, each)) for each in own])
@@ -138,6 +125,27 @@ class PlaceTracker:
         gate = fixes.covariance[fix] + radius_m[known, None, None] ** 2 * np.diag([1, 1, 0.5])
         inside = dot(way[fix, known], np.linalg.solve(gate, way[fix, known, :, None])[..., 0]) < 1
         return fix[inside], known[inside]
+
+    def _compare_voices(
+        self, rays: Bundle, fixes: Fixes, own: list[list[int]], fix: np.ndarray, known: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A walker's gate is wide. So for each `fix` and `known` place: whether they may have one voice, and whether
+        they have long had two. This also lowers the chances of the fixes on a walker's trail.
+        """
+        likeness = np.full(len(fix), np.inf)
+        # A new place also jumps about, until its rays are paired right.
+        grown = np.array([self._now_s - self._places[p].born_s > _GROWN_S for p in known.tolist()], bool)
+        if (walking := grown & (self._filters.restless[known] > _WALKING)).any():
+            voices = loudest_two(rays, own)
+            likeness[walking] = self._likeness(rays, voices[fix[walking]], known[walking])
+            walks = np.bincount(fix, walking & (likeness > _ALIKE), len(own)) > 0
+            fixes.chance[:] *= (apart := off_the_trail(rays, fixes, voices, walks))
+            likeness[apart[fix] < _KEEP] = -np.inf
+        alike = likeness > _ALIKE
+        crowded = set(known[alike].tolist()) & set(known[~alike & (fixes.chance[fix] > _BIRTH)].tolist())
+        for p, place in enumerate(self._places):
+            place.crowded = min(place.crowded + 1, _STRANGER_STEPS) if p in crowded else max(place.crowded - 1, 0)
+        return alike, ~alike & np.array([self._places[p].crowded == _STRANGER_STEPS for p in known.tolist()], bool)
 
     def _likeness(self, rays: Bundle, voices: np.ndarray, known: np.ndarray) -> np.ndarray:
         """Of each voice to a place's, as long as two tracks of its last fix still sound."""
@@ -163,10 +171,8 @@ class PlaceTracker:
                     place.fixed_s -= seconds
                 options += [(p, ray) for ray in present if free[ray] and place.fixed_s >= _SETTLED_S]
         settled = [bool(place.rays) or place.fixed_s >= _SETTLED_S for place in self._places]
-        walkers, sounding = (
-            (self._filters.restless > _WALKING) & lately & np.array(settled, bool),
-            rays.activity > SOUNDING,
-        )
+        walkers = (self._filters.restless > _WALKING) & lately & np.array(settled, bool)
+        sounding = rays.activity > SOUNDING
         known, ray = np.r_[np.array(options, int).reshape(-1, 2), np.argwhere(np.outer(walkers, free & sounding))].T
         gain = log_density(rays, ray, position_m[known], covariance[known]) - math.log(LONE_RAYS)
         for option in np.argsort(-gain, kind="stable")[: np.count_nonzero(gain > 1)].tolist():

@@ -61,13 +61,9 @@ class Link:
         self._dial()
 
     @property
-    def feeds(self) -> list[zmq.Socket]:
-        return self._feeds
-
-    @property
     def sockets(self) -> list[zmq.Socket]:
         """All that is worth waiting on."""
-        return [*self._feeds, self._monitor]
+        return [*self.feeds, self._monitor]
 
     @property
     def _label(self) -> str:
@@ -75,7 +71,7 @@ class Link:
 
     def receive(self) -> wire.AnyMessage | None:
         """A message if a good one is next in line. Never waits."""
-        for feed in self._feeds:
+        for feed in self.feeds:
             try:
                 frames = feed.recv_multipart(zmq.DONTWAIT)
             except zmq.Again:
@@ -85,18 +81,18 @@ class Link:
         return None
 
     def close(self) -> None:
-        self._feeds[0].disable_monitor()
+        self.feeds[0].disable_monitor()
         for socket in self.sockets:
             socket.close(linger=0)
 
     def _dial(self) -> None:
         # CONFLATE keeps one message whatever its topic, so each topic then needs a socket of its own.
         groups = [[topic] for topic in self._topics] if self._newest else [self._topics]
-        self._feeds = [self._subscribe(topics) for topics in groups]
-        self._monitor = self._watch(self._feeds[0])
+        self.feeds = [self._subscribe(topics) for topics in groups]
+        self._monitor = self._watch(self.feeds[0])
         self._redial_at = None
         try:
-            for feed in self._feeds:
+            for feed in self.feeds:
                 feed.connect(self.daemon.endpoint)
         except zmq.ZMQError as error:
             self.close()
