@@ -22,7 +22,7 @@ class FrontEnd:
         self.health = HealthMonitor(
             plan.aperture.positions_m, plan.bands, plan.masked, plan.step_s, plan.preset.repairs_microphones
         )
-        self._analyser = CellAnalyser(plan.bands, plan.frames_per_step, count, plan.aperture.diameter_m)
+        self._analyser = CellAnalyser(plan.bands, plan.frames_per_step, plan.aperture.diameter_m)
         self._glitches = GlitchDetector(self.stft.hop, plan.frames_per_step, count)
         self._polarity = np.array(plan.array.polarity or [1] * count, np.float32)
         self._clipped, self._clips = 0.0, False
@@ -37,7 +37,7 @@ class FrontEnd:
         spectra = self.stft.transform()
         changed = self.health.check(self.stft.newest, spectra)
         cells = self._analyser.analyse(spectra, self.health.gains * self._polarity)
-        cells.weights[self._glitches.broken_frames(self.stft.samples, self.health.gains)] = 0
+        self._glitches.drop_broken(self.stft.samples, self.health.gains, cells.weights)
         if self._clipped or max(self.health.levels.tolist()) > _LOUD_POWER:
             self._watch_clipping()
         self.stft.advance()
@@ -60,7 +60,7 @@ class FrontEnd:
     def _watch_clipping(self) -> None:
         """By flat tops, since a recording may have been scaled since it clipped, and floats may pass 1 unharmed."""
         samples = self.stft.newest[:, np.flatnonzero(self.health.working)]
-        sizes = np.abs(np.nan_to_num(samples, nan=0.0, posinf=0.0, neginf=0.0))
+        sizes = np.abs(samples)
         flat = (sizes[1:] >= max(0.99 * sizes.max(initial=0), _LEAST_CEILING)) & (samples[1:] == samples[:-1])
         self._clipped += (flat.sum() / max(flat.size, 1) - self._clipped) * min(self._plan.step_s / CLIPPING_S, 1)
         self._clipped *= self._clipped > 1e-5

@@ -40,7 +40,7 @@ class Localizer:
                 f"taking the samples to be at 48000 Hz, but the array {plan.array.name} captures at "
                 f"{plan.array.sample_rate_hz} Hz: give sample_rate_hz"
             )
-        self.settings = plan.settings
+        self.settings, self._to_world = plan.settings, plan.aperture.to_world.tolist()
         self._tap: Callable[[Cells], None] | None = None
         self.array_id = plan.settings.array_id or plan.array.name
         with one_blas_thread(), explaining_compilation():
@@ -80,13 +80,13 @@ class Localizer:
         if self._ended:
             self._reset()
         results = []
-        for cells in self._steps_of(samples):
-            with one_blas_thread():
+        with one_blas_thread():
+            for cells in self._steps_of(samples):
                 self._tracker.step(cells, self._seconds, self.effort)
                 if self._misfit:
                     self._misfit.step(cells)
-            if self._steps % self._plan.steps_per_result == 0:
-                results.append(self._result(self._tracker.estimates(), self._tracker.tentative()))
+                if self._steps % self._plan.steps_per_result == 0:
+                    results.append(self._result(self._tracker.estimates(), self._tracker.tentative()))
         return results
 
     def process_whole(self, blocks: Iterable[np.ndarray]) -> Result:
@@ -223,21 +223,21 @@ class Localizer:
 
     def _source(self, seen: Estimate) -> Source:
         u, v, w, _ = seen.place.tolist()
-        x, y, z = [a * u + b * v + c * w for a, b, c in self._plan.aperture.to_world.tolist()]
-        azimuth_deg = _rounded(math.degrees(math.atan2(y, x)), 2)
+        x, y, z = [a * u + b * v + c * w for a, b, c in self._to_world]
+        azimuth_deg = _rounded(math.degrees(math.atan2(y, x)), 100)
         position = self._plan.position_of(seen.place)
         error_deg = max(self._plan.degrees_of(seen.error, seen.place), self._ambiguity_deg(seen.place))
         return Source(
             id=seen.id,
             azimuth_deg=180.0 if azimuth_deg == -180 else azimuth_deg,
-            elevation_deg=_rounded(math.degrees(math.atan2(z, math.hypot(x, y))), 2),
-            direction=(_rounded(x, 6), _rounded(y, 6), _rounded(z, 6)),
-            confidence=_rounded(seen.confidence * (MISFIT_TRUST if self._misfit_cause else 1), 3),
-            error_deg=_rounded(error_deg, 2),
-            activity=_rounded(seen.activity, 3),
+            elevation_deg=_rounded(math.degrees(math.atan2(z, math.hypot(x, y))), 100),
+            direction=(_rounded(x, 10**6), _rounded(y, 10**6), _rounded(z, 10**6)),
+            confidence=_rounded(seen.confidence * (MISFIT_TRUST if self._misfit_cause else 1), 1000),
+            error_deg=_rounded(error_deg, 100),
+            activity=_rounded(seen.activity, 1000),
             band_activity_db=seen.band_activity_db,
             level_dbfs=_dbfs(seen.power),
-            age_s=_rounded(seen.age_s, 3),
+            age_s=_rounded(seen.age_s, 1000),
             position_m=None if position is None else tuple((position.round(3) + 0.0).tolist()),
         )
 
@@ -262,9 +262,9 @@ class Internals:
 
 
 def _dbfs(power: float) -> float:
-    return _rounded(10 * math.log10(max(power, 10 ** (SILENCE_DBFS / 10))), 1)
+    return _rounded(10 * math.log10(max(power, 10 ** (SILENCE_DBFS / 10))), 10)
 
 
-def _rounded(value: float, decimals: int) -> float:
-    """Several times as fast as `round`, which goes by way of text; and never minus zero."""
-    return ((float(value) * 10**decimals + 0.5) // 1) / 10**decimals + 0.0
+def _rounded(value: float, scale: int) -> float:
+    """To a whole number of parts in `scale`. It is several times as fast as `round`, and never gives minus zero."""
+    return (float(value) * scale + 0.5) // 1 / scale + 0.0

@@ -16,7 +16,7 @@ from rtloc.arrays.lattice import Lattice
 from rtloc.arrays.mounts import angles_of, to_world
 from rtloc.arrays.profiles import array_of
 from rtloc.dsp.bands import Bands
-from rtloc.dsp.simd import kernel
+from rtloc.dsp.simd import inlined, kernel
 from rtloc.errors import InputError
 from rtloc.presets import PRESETS, Preset
 from rtloc.settings import Settings
@@ -65,17 +65,19 @@ class Plan:
     def settle(self, places: ArrayLike) -> np.ndarray:
         """The nearest possible places: unit directions, and no nearer than the array is wide."""
         settled = np.array(places, float, order="C")
-        _settle(settled.reshape(-1, 4), self.aperture.dimensions, 1 / self.aperture.diameter_m)
+        _settle(settled.reshape(-1, 4), self.aperture.dimensions, self.aperture.most_nearness)
         return settled
 
     def degrees_of(self, error: float, place: np.ndarray) -> float:
         """The angle that an error in direction cosines spans there: more toward the rim of a flat array or a line."""
-        off_axis = math.hypot(*place.tolist()[: self.aperture.dimensions]) if self.aperture.dimensions < 3 else 0.0
+        dimensions = self.aperture.dimensions
+        off_axis = min(math.hypot(*place.tolist()[:dimensions]), 1.0) if dimensions < 3 else 0.0
         # Only the part toward the rim is stretched, and nine in ten of those lie within 0.65 of a circle's radius.
-        outward = error * (0.65 if self.aperture.dimensions == 2 else 1)
-        angle, inner, outer = [math.asin(min(max(off_axis + side, -1), 1)) for side in (0, -outward, outward)]
+        outward = error * (0.65 if dimensions == 2 else 1)
+        angle = math.asin(off_axis)
+        inner, outer = math.asin(max(off_axis - outward, -1.0)), math.asin(min(off_axis + outward, 1.0))
         stretched = max(angle - inner, outer - angle)
-        return math.degrees(math.sqrt(stretched**2 + error**2 - outward**2))
+        return math.degrees(math.sqrt(stretched * stretched + error * error - outward * outward))
 
     def position_of(self, place: np.ndarray) -> np.ndarray | None:
         """Where a place lies in the region; or None if there is none, or the place is clearly outside it."""
@@ -101,15 +103,21 @@ class Plan:
 
 @kernel
 def _settle(places: np.ndarray, dimensions: int, most_nearness: float) -> None:
-    """`Aperture.unit`, for many."""
     for n in range(len(places)):
-        x, y, z = places[n, 0], places[n, 1] * (dimensions > 1), places[n, 2] * (dimensions > 2)
-        length = math.sqrt(x * x + y * y + z * z)
-        if dimensions < 3 and length < 1:
-            z, length = math.sqrt(1 - length * length), 1.0
-        for axis, value in enumerate((x, y, z)):
-            places[n, axis] = value / max(length, 1e-12)
-        places[n, 3] = min(max(places[n, 3], 0.0), most_nearness)
+        settle_one(places[n, 0], places[n, 1], places[n, 2], places[n, 3], dimensions, most_nearness, places, n)
+
+
+@inlined
+def settle_one(
+    x: float, y: float, z: float, nearness: float, dimensions: int, most_nearness: float, out: np.ndarray, row: int
+) -> None:
+    """`Plan.settle`, within a kernel."""
+    y, z = y * (dimensions > 1), z * (dimensions > 2)
+    length = max(math.sqrt(x * x + y * y + z * z), 1e-12)
+    if dimensions < 3 and length < 1:
+        z, length = math.sqrt(1 - length * length), 1.0
+    out[row, 0], out[row, 1], out[row, 2] = x / length, y / length, z / length
+    out[row, 3] = min(max(nearness, 0.0), most_nearness)
 
 
 def make_plan(settings: Settings, sample_rate_hz: int) -> Plan:

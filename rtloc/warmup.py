@@ -13,12 +13,12 @@ from rtloc.dsp.cells import Cells
 from rtloc.plan import Plan
 from rtloc.tracking.band_activity import BandActivity
 from rtloc.tracking.echoes import find_echoes
-from rtloc.tracking.fitting import Measurement
 from rtloc.tracking.following import follow
 from rtloc.tracking.initiation import new_track
 from rtloc.tracking.interference import find_interference
 from rtloc.tracking.levels import update_levels
 from rtloc.tracking.scene import Scene
+from rtloc.tracking.search import unexplained_by
 
 
 @contextmanager
@@ -53,16 +53,16 @@ def warm_up_tracking(plan: Plan, cells: Cells) -> None:
         scene.tracks.append(
             new_track(scene, np.tile(ahead, (scene.seen.segments, 1)), np.zeros((3, scene.seen.frames)), 0, 0)
         )
-    update_levels(scene, follow(scene, scene.tracks, scene.seen.segments - 1))
+    update_levels(scene, explained := follow(scene, scene.seen.segments - 1))
+    unexplained_by(explained, scene.seen)
     scene.fitter.fit(scene.weigh(scene.paths()).parts[-1])
     child, parent = scene.tracks
     BandActivity(plan).of(child)
-    child.motion.update(Measurement(ahead, 1.0, 1.0), 1.0, True)
     child.support, parent.past = 1e6, 1e9
     find_echoes(scene, scene.weigh(scene.paths()), None, 0.0)
     child.path[:] = ahead
     find_interference(scene, scene.weigh(scene.paths()), 0)
-    scene.last_sound_of(child), scene.support_of(child.gains[0])
+    child.shift(1, 1), scene.review(child), scene.support_of(child.gains[0])
 
 
 WARM_UPS: dict[str, Callable[[Plan, Cells], None]] = {"likelihood": warm_up_tracking, "peaks": lambda *_: None}

@@ -49,6 +49,7 @@ _WITHOUT: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "short frames": lambda: patch.object(
         Bands, "covering", lambda band, rate, _, most, speed: _covering(band, rate, PAPER_FRAME_S, most, speed)
     ),
+    "selection of cells": _tracking("observations.FRAME_S", 0.001),
     "baselines in place of coarse maps": lambda: _preset(coarse_grid=PRESETS["paper"].coarse_grid),
     "warm start": lambda: patch.object(SrpSbl, "solve", _cold_solve),
     "pauses of the solver": lambda: _both(_tracking("search.LATEST_S", 0.0)(), _tracking("search.WHEN_IDLE_S", 0.01)()),
@@ -64,7 +65,7 @@ _WITHOUT: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "the end of trails": _tracking("tracker.end_trails", lambda _: None),
     "splits": _tracking("tracker.split", lambda *_: False),
     "overlap of steady sounds": lambda: patch.object(Scene, "is_steady", lambda *_: False),
-    "held tones": _tracking("tones.TONAL", 2.0),
+    "held tones": _tracking("observations.TONAL", 2.0),
 }
 
 

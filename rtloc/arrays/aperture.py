@@ -37,6 +37,7 @@ class Aperture:
         self.positions_m = np.ascontiguousarray((positions_m - centre) @ axes)
         apart_m = np.sort(np.linalg.norm(positions_m[:, None] - positions_m, axis=2))
         self.diameter_m = float(apart_m.max())
+        self.most_nearness = 1 / self.diameter_m  # no source is taken to be nearer than the array is wide
         self.spacing_m = float(apart_m[:, 1].mean())  # to the nearest neighbour
         self.length_m = math.sqrt(12 * float(self.positions_m.var(0).sum()) / self.dimensions)  # of a line as wide
         self.to_world = array_to_world @ axes

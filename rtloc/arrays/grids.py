@@ -15,7 +15,10 @@ COARSEST_STEP, FINEST_STEP = 1 / 32, 1 / 64  # in direction cosines: 1.8 and 0.9
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The same grid as rows of constant y, which lets a lattice transform it one axis at a time."""
+    """The same grid as rows of constant y, which lets a lattice transform it one axis at a time.
+
+    It is symmetric about a middle row and a middle column.
+    """
 
     x: np.ndarray  # (rows, columns), or (1, columns) where all rows are alike
     y: np.ndarray  # (rows,)

@@ -11,7 +11,7 @@ from rtloc.errors import InputError
 
 def frame_length(sample_rate_hz: int, frame_s: float) -> int:
     """The quickly transformed even length that is nearest to `frame_s`, so that all rates behave alike."""
-    lengths = (2**a * 3**b * 5**c for a in range(2, 13) for b in range(3) for c in range(3))
+    lengths = (2**a * 3**b * 5**c for a in range(4, 13) for b in range(3) for c in range(3))
     return min(lengths, key=lambda length: abs(length - frame_s * sample_rate_hz))
 
 

@@ -87,10 +87,13 @@ class Beamformer:
         _listen(steering.white, white, outputs)
         return outputs
 
-    def slopes(self, steering: Steering, which: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-        """The slope of Re(a^H residual) along each microphone's lead; each residual has its place in `which`."""
-        slopes = np.empty((len(residuals), len(self._positions)))
-        _slopes(steering.plain, steering.power, which, self._whitening, self._wavenumbers, residuals, slopes)
+    def slopes(self, steering: Steering, residuals: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        """The slope of Re(a^H residual) along each microphone's lead, where it is `wanted`.
+
+        Both are shaped (places, residuals of each, ...).
+        """
+        slopes = np.empty((*wanted.shape, len(self._positions)))
+        _slopes(steering.plain, steering.power, self._whitening, self._wavenumbers, residuals, wanted, slopes)
         return slopes
 
 
@@ -169,24 +172,25 @@ def _listen(steering: np.ndarray, cells: np.ndarray, outputs: np.ndarray) -> Non
 def _slopes(
     plain: np.ndarray,
     power: np.ndarray,
-    which: np.ndarray,
     whitening: np.ndarray,
     wavenumbers: np.ndarray,
     residuals: np.ndarray,
+    wanted: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """sum_k k Im(conj(a_m) (W^T residual)_m) / |W a| for each microphone m, two at a time."""
     microphones = plain.shape[2]
-    for p in range(len(residuals)):
-        for m in range(0, microphones, 2):
-            other, summed, other_summed = min(m + 1, microphones - 1), fill(0), fill(0)
-            for b in range(plain.shape[1]):
-                back = other_back = pair_of(0, 0)
-                for n in range(microphones):
-                    residual = load_pair(residuals, (p, b, n))
-                    back += residual * load(whitening, (b, n, m))
-                    other_back += residual * load(whitening, (b, n, other))
-                scale = load(wavenumbers, (b,)) / sqrt(load(power, (which[p], b)))
-                summed += dot(times_j(load_pair(plain, (which[p], b, m))), back) * scale
-                other_summed += dot(times_j(load_pair(plain, (which[p], b, other))), other_back) * scale
-            out[p, m], out[p, other] = total(summed), total(other_summed)
+    for p in range(out.shape[0]):
+        for r in range(out.shape[1]):
+            for m in range(0, microphones * wanted[p, r], 2):
+                other, summed, other_summed = min(m + 1, microphones - 1), fill(0), fill(0)
+                for b in range(plain.shape[1]):
+                    back = other_back = pair_of(0, 0)
+                    for n in range(microphones):
+                        residual = load_pair(residuals, (p, r, b, n))
+                        back += residual * load(whitening, (b, n, m))
+                        other_back += residual * load(whitening, (b, n, other))
+                    scale = load(wavenumbers, (b,)) / sqrt(load(power, (p, b)))
+                    summed += dot(times_j(load_pair(plain, (p, b, m))), back) * scale
+                    other_summed += dot(times_j(load_pair(plain, (p, b, other))), other_back) * scale
+                out[p, r, m], out[p, r, other] = total(summed), total(other_summed)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,23 @@ from rtloc.dsp.bands import Bands
 from rtloc.dsp.simd import (
     FAINTEST,
     LANES,
+    dot,
+    empty,
     exceeds,
     fill,
+    imag,
     inlined,
     kernel,
     load,
+    load_pair,
     log2,
     maximum,
     minimum,
+    pair_of,
+    real,
     sqrt,
     store,
+    store_pair,
     zeros,
 )
 
@@ -35,17 +43,22 @@ FLUTTER = 3.5  # how far noise rises above that floor where all microphones hear
 DYNAMIC_RANGE = 1e-7  # so far under a frame's loudest bin, a cell may be its distortion
 
 
-@dataclass(slots=True)
+@dataclass
 class Cells:
-    spectra: np.ndarray  # (frames, blocks, microphones, 2, LANES), with the capsules' gains evened out
-    phases: np.ndarray  # the same with magnitude 1: PHAT. Both are zero for a masked microphone.
+    spectra: np.ndarray  # (frames, blocks, microphones, 2, LANES), with the capsules' gains evened out; 0 if masked
     power: np.ndarray  # (frames, blocks, LANES), of all microphones together
     weights: np.ndarray  # (frames, blocks, LANES)
     gains: np.ndarray  # (microphones,): what evened them out
 
+    @cached_property
+    def phases(self) -> np.ndarray:
+        """The spectra with magnitude 1: PHAT."""
+        _phase_transform(self.spectra, phases := empty(*self.spectra.shape[:-1]))
+        return phases
+
 
 class CellAnalyser:
-    def __init__(self, bands: Bands, frames: int, microphones: int, diameter_m: float) -> None:
+    def __init__(self, bands: Bands, frames: int, diameter_m: float) -> None:
         self._bands, blocks = bands, len(bands.bin_index)
         db_per_s = np.array([-60 / REVERBERATION_S, -60 / PEAK_S, FLOOR_RISE_DB_PER_S, -10 / np.log(10) / FLOOR_S])
         self._decays = (10 ** (db_per_s * bands.hop_s / 10)).astype(np.float32)
@@ -58,8 +71,7 @@ class CellAnalyser:
         side_lobes = 10 / np.maximum(np.pi * apart * (apart**2 - 1), 10) ** 2
         self._leakage = zeros(bands.bin_index.size, blocks)
         self._leakage[:] = np.maximum(side_lobes, DYNAMIC_RANGE) * (apart > 0)
-        self._phases, self._power = zeros(frames, blocks, microphones, 2), zeros(frames, blocks)
-        self._weights, self._held = zeros(frames, blocks), zeros(4, blocks)
+        self._power, self._weights, self._held = zeros(frames, blocks), zeros(frames, blocks), zeros(4, blocks)
         self._fresh = True
 
     def restart(self) -> None:
@@ -67,12 +79,12 @@ class CellAnalyser:
 
     def analyse(self, spectra: np.ndarray, gains: np.ndarray) -> Cells:
         """Scales `spectra` in place. The result is overwritten by the next call."""
-        _phase_transform(spectra, gains, self._phases, self._power)
+        _equalize(spectra, gains, self._power)
         if self._fresh:
             self._guess_the_past()
         _weigh(self._power, self._held, self._decays, self._at_floor, self._weights)
         _drop_leakage(self._power, self._leakage, self._weights)
-        return Cells(spectra, self._phases, self._power, self._weights, gains)
+        return Cells(spectra, self._power, self._weights, gains)
 
     def _guess_the_past(self) -> None:
         """As the first spectrum with its peaks shaved off: so a tone that already sounds begins, and noise does not."""
@@ -85,21 +97,26 @@ class CellAnalyser:
 
 
 @kernel
-def _phase_transform(spectra: np.ndarray, gains: np.ndarray, phases: np.ndarray, power: np.ndarray) -> None:
+def _equalize(spectra: np.ndarray, gains: np.ndarray, power: np.ndarray) -> None:
+    for t in range(spectra.shape[0]):
+        for b in range(spectra.shape[1]):
+            summed = pair_of(0, 0)
+            for m in range(spectra.shape[2]):
+                value = load_pair(spectra, (t, b, m)) * gains[m]
+                store_pair(spectra, (t, b, m), value)
+                summed += value * value
+            store(power, (t, b), real(summed) + imag(summed))
+
+
+@kernel
+def _phase_transform(spectra: np.ndarray, phases: np.ndarray) -> None:
     """P / |P|: the product of two of these is the paper's PHAT-weighted cross-spectrum."""
     for t in range(spectra.shape[0]):
         for b in range(spectra.shape[1]):
-            summed = fill(0)
             for m in range(spectra.shape[2]):
-                re, im = load(spectra, (t, b, m, 0)) * gains[m], load(spectra, (t, b, m, 1)) * gains[m]
-                squared = re * re + im * im
-                scale = exceeds(squared, FAINTEST) / sqrt(maximum(squared, FAINTEST))
-                store(spectra, (t, b, m, 0), re)
-                store(spectra, (t, b, m, 1), im)
-                store(phases, (t, b, m, 0), re * scale)
-                store(phases, (t, b, m, 1), im * scale)
-                summed += squared
-            store(power, (t, b), summed)
+                value = load_pair(spectra, (t, b, m))
+                squared = dot(value, value)
+                store_pair(phases, (t, b, m), value * (exceeds(squared, FAINTEST) / sqrt(maximum(squared, FAINTEST))))
 
 
 @kernel

@@ -3,6 +3,7 @@
 import gc
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -15,6 +16,13 @@ class _Library(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         """The passes over the whole module would only repeat these."""
         module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        """In one round of Numba's two: the other prunes reference counts. And our loops are vectors already."""
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        options.loop_vectorization = options.slp_vectorization = False
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 class KernelCompiler(Compiler):

@@ -7,36 +7,43 @@ A frame's even and odd samples are taken as the real and imaginary parts of a si
 into *strands*, whose length is a power of four. Each strand gets a radix-4 FFT, and a bin is a weighted sum of those.
 """
 
+from typing import Any
+
 import numpy as np
 
 from rtloc.dsp.simd import (
     LANES,
+    dot,
+    fill,
     inlined,
     kernel,
     load,
     load_pair,
+    load_two,
     pair_of,
     store,
     store_pair,
     times,
     times_j,
+    total,
     transposed,
-    within,
     zeros,
 )
 
 LOUDEST = 1e12  # samples beyond this are not audio on any scale
+_SUSPECT = (LOUDEST / 100) ** 2  # about the energy that one of them gives the bins
 
 
 class Fft:
     def __init__(self, window: np.ndarray, bins: np.ndarray) -> None:
-        """`window` has an even length. `bins` is shaped (blocks, LANES), and negative for padding."""
-        half, order = len(window) // 2, np.zeros(1, np.uintp)
-        while half % (4 * len(order)) == 0:  # the digits of each position, reversed
+        """`window` has a length that 8 divides. `bins` is shaped (blocks, LANES), and negative for padding."""
+        half, order, turns = len(window) // 2, np.zeros(1, np.uintp), [np.zeros(0)]
+        while half % (16 * len(order)) == 0:  # the digits of each position, reversed
             order = (4 * order + np.arange(4, dtype=np.uintp)[:, None]).ravel()
-        length, strands = len(order), half // len(order)
+            turns.append(np.arange(len(order)) / (4 * len(order)))
+        length, strands = 4 * len(order), half // (4 * len(order))
         self._order, self._window = order, (window / len(window)).astype(np.float32)
-        self._twiddles = _parts(np.exp(-2j * np.pi / length * np.arange(length)))
+        self._twiddles = _parts(np.exp(-2j * np.pi * np.concatenate(turns)[:, None] * [1, 2, 3])).reshape(-1, 6)
         # With F a strand's FFT, its real parts transform to (F[k] + conj F[-k]) / 2, and its imaginary parts to
         # (F[k] - conj F[-k]) / 2j. Each is then delayed to where its first sample stands in the frame.
         k = bins.reshape(-1, 1)
@@ -48,10 +55,12 @@ class Fft:
     def transform(self, samples: np.ndarray, first: int, last: int, out: np.ndarray) -> None:
         """Frames `first` to `last` of samples (time, groups, LANES), overlapping by half, into their rows of `out`.
 
-        That is shaped (frames, blocks, microphones, 2, LANES). NaN, infinity and all beyond `LOUDEST` count as zero.
+        That is shaped (frames, blocks, microphones, 2, LANES). Samples that are NaN or beyond `LOUDEST` become zero.
         """
         tables = self._order, self._window, self._twiddles, self._mirrored, self._factors
-        _transform(samples, first, last, *tables, self._strands, self._bins, out)
+        if not _transform(samples, first, last, *tables, self._strands, self._bins, out) < _SUSPECT:
+            samples[~(abs(samples) < LOUDEST)] = 0
+            _transform(samples, first, last, *tables, self._strands, self._bins, out)
 
 
 def _parts(values: np.ndarray) -> np.ndarray:
@@ -71,54 +80,58 @@ def _transform(
     strands: np.ndarray,
     bins: np.ndarray,
     out: np.ndarray,
-) -> None:
+) -> float:
+    """Decimation in time. The first butterflies take their input from the frame. Returns the bins' energy."""
+    energy, quarter = fill(0), len(window) // 4
     for t in range(first, last):
         for group in range(samples.shape[1]):
-            start, at = t * (len(window) // 2), 0
-            for n in range(len(order)):
-                for s in range(len(strands)):
-                    even = within(load(samples, (start + at, group)), LOUDEST) * window[np.uintp(at)]
-                    odd = within(load(samples, (start + at + 1, group)), LOUDEST) * window[np.uintp(at + 1)]
-                    store_pair(strands, (s, order[n]), pair_of(even, odd))
-                    at += 2
+            start = t * 2 * quarter
             for s in range(len(strands)):
-                _butterflies(strands, s, twiddles)
-            _combine(strands, mirrored, factors, bins)
+                for n in range(len(order)):
+                    at = 2 * (n * len(strands) + s)
+                    a = _windowed(samples, start, at, group, window)
+                    b = _windowed(samples, start, at + quarter, group, window)
+                    c = _windowed(samples, start, at + 2 * quarter, group, window)
+                    d = _windowed(samples, start, at + 3 * quarter, group, window)
+                    _butterfly(strands, s, 4 * np.intp(order[n]), 1, a, b, c, d)
+                _later_stages(strands, s, twiddles)
+            energy += _combine(strands, mirrored, factors, bins)
             _spread(bins, out, t, group * LANES)
+    return total(energy)
 
 
 @inlined
-def _butterflies(strands: np.ndarray, s: int, twiddles: np.ndarray) -> None:
-    """Decimation in time, in place, on input in digit-reversed order."""
-    length, gap = strands.shape[1], 1
-    while gap < length:
-        stride = length // (4 * gap)
-        for k in range(gap):
-            w1, w2, w3 = (
-                _entry(twiddles, k * stride),
-                _entry(twiddles, 2 * k * stride),
-                _entry(twiddles, 3 * k * stride),
-            )
-            for part in range(stride):
-                at = 4 * gap * part + k
-                a, b = load_pair(strands, (s, at)), times(load_pair(strands, (s, at + gap)), w1[0], w1[1])
-                c = times(load_pair(strands, (s, at + 2 * gap)), w2[0], w2[1])
-                d = times(load_pair(strands, (s, at + 3 * gap)), w3[0], w3[1])
-                store_pair(strands, (s, at), (a + c) + (b + d))
-                store_pair(strands, (s, at + gap), (a - c) - times_j(b - d))
-                store_pair(strands, (s, at + 2 * gap), (a + c) - (b + d))
-                store_pair(strands, (s, at + 3 * gap), (a - c) + times_j(b - d))
-        gap *= 4
+def _windowed(samples: np.ndarray, start: int, at: int, group: int, window: np.ndarray) -> Any:
+    both = load_two(samples, (start + at, group), (start + at + 1, group))
+    return both * pair_of(window[np.uintp(at)], window[np.uintp(at + 1)])
 
 
 @inlined
-def _entry(twiddles: np.ndarray, n: int) -> tuple:
-    return twiddles[np.uintp(n), 0], twiddles[np.uintp(n), 1]
+def _butterfly(strands: np.ndarray, s: int, at: int, gap: int, a: Any, b: Any, c: Any, d: Any) -> None:
+    store_pair(strands, (s, at), (a + c) + (b + d))
+    store_pair(strands, (s, at + gap), (a - c) - times_j(b - d))
+    store_pair(strands, (s, at + 2 * gap), (a + c) - (b + d))
+    store_pair(strands, (s, at + 3 * gap), (a - c) + times_j(b - d))
 
 
 @inlined
-def _combine(strands: np.ndarray, mirrored: np.ndarray, factors: np.ndarray, bins: np.ndarray) -> None:
-    """The sum over the strands of a F[k] + b conj F[-k]."""
+def _later_stages(strands: np.ndarray, s: int, twiddles: np.ndarray) -> None:
+    gap, row = 4, 0
+    while gap < strands.shape[1]:
+        for part in range(strands.shape[1] // (4 * gap)):
+            for k in range(gap):
+                at, w = 4 * gap * part + k, np.uintp(row + k)
+                b = times(load_pair(strands, (s, at + gap)), twiddles[w, 0], twiddles[w, 1])
+                c = times(load_pair(strands, (s, at + 2 * gap)), twiddles[w, 2], twiddles[w, 3])
+                d = times(load_pair(strands, (s, at + 3 * gap)), twiddles[w, 4], twiddles[w, 5])
+                _butterfly(strands, s, at, gap, load_pair(strands, (s, at)), b, c, d)
+        gap, row = 4 * gap, row + gap
+
+
+@inlined
+def _combine(strands: np.ndarray, mirrored: np.ndarray, factors: np.ndarray, bins: np.ndarray) -> Any:
+    """The sum over the strands of a F[k] + b conj F[-k]. Returns the energy."""
+    energy = fill(0)
     for k in range(len(bins)):
         summed = pair_of(0, 0)
         for s in range(len(strands)):
@@ -126,6 +139,8 @@ def _combine(strands: np.ndarray, mirrored: np.ndarray, factors: np.ndarray, bin
             down *= pair_of(1, -1)
             summed += times(up, factors[k, s, 0], factors[k, s, 1]) + times(down, factors[k, s, 2], factors[k, s, 3])
         store_pair(bins, (k,), summed)
+        energy += dot(summed, summed)
+    return energy
 
 
 @inlined

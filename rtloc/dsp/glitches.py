@@ -6,8 +6,7 @@ But it is over within a few samples, where a sound takes time to cross the array
 
 import numpy as np
 
-from rtloc.dsp.fft import LOUDEST
-from rtloc.dsp.simd import fill, kernel, load, total, within, zeros
+from rtloc.dsp.simd import fill, kernel, load, store, total, zeros
 
 SPIKE = 10.0  # times the power on either side; noise on two microphones reaches that once in many thousand samples
 SIDE = 12  # samples on each side that a spike is compared with
@@ -15,31 +14,35 @@ SIDE = 12  # samples on each side that a spike is compared with
 
 class GlitchDetector:
     def __init__(self, hop: int, frames: int, microphones: int) -> None:
-        self._hop, self._gains = hop, zeros(-(-microphones // 8))
-        self._running, self._broken = np.zeros((frames + 1) * hop), np.zeros(frames, bool)
+        self._hop, self._gains, self._running = hop, zeros(-(-microphones // 8)), np.zeros((frames + 1) * hop)
+        self._each_gain = self._gains.ravel()[:microphones]
 
-    def broken_frames(self, samples: np.ndarray, gains: np.ndarray) -> np.ndarray:
-        """Which frames of a step's samples, shaped (samples, groups of microphones, LANES), hold a break."""
-        self._gains.ravel()[: len(gains)] = gains
-        _find(samples, self._gains, self._hop, SPIKE, self._running, self._broken)
-        return self._broken
+    def drop_broken(self, samples: np.ndarray, gains: np.ndarray, weights: np.ndarray) -> None:
+        """Clear the weights of the frames that hold a break. Samples are (time, groups of microphones, LANES)."""
+        self._each_gain[:] = gains
+        _drop(samples, self._gains, self._hop, SPIKE, self._running, weights)
 
 
 @kernel
-def _find(samples: np.ndarray, gains: np.ndarray, hop: int, spike: float, running: np.ndarray, out: np.ndarray) -> None:
+def _drop(
+    samples: np.ndarray, gains: np.ndarray, hop: int, spike: float, running: np.ndarray, weights: np.ndarray
+) -> None:
     """The second difference takes out most of a sound's power, and leaves a step as a spike of two samples."""
-    for n in range(2, len(samples)):
-        power = fill(0)
+    summed = 0.0
+    for half in range(1, len(samples) // 2):
+        n, even, odd = 2 * half, fill(0), fill(0)
         for g in range(samples.shape[1]):
-            bend = load(samples, (n, g)) - 2.0 * load(samples, (n - 1, g)) + load(samples, (n - 2, g))
-            bend = within(bend, LOUDEST) * load(gains, (g,))
-            power += bend * bend
-        running[n] = running[n - 1] + total(power)
-    for t in range(len(out)):
-        out[t] = False
+            before, at = load(samples, (n - 1, g)), load(samples, (n, g))
+            bend = (at - 2.0 * before + load(samples, (n - 2, g))) * load(gains, (g,))
+            next_bend = (load(samples, (n + 1, g)) - 2.0 * at + before) * load(gains, (g,))
+            even, odd = even + bend * bend, odd + next_bend * next_bend
+        running[n] = summed = summed + total(even)
+        running[n + 1] = summed = summed + total(odd)
     for first in range(1, len(samples) - 2 * SIDE - 6):  # indices that are plainly positive need no wrapping
-        n = first + SIDE + 2
-        beside = max(running[n - 2] - running[first], running[n + 3 + SIDE] - running[n + 3])
-        if running[n + 1] - running[n - 1] > 2 * spike / SIDE * beside + 2e-9 * running[n + 1]:
-            for t in range(max(n // hop - 1, 0), min(n // hop + 1, len(out))):
-                out[t] |= hop // 8 < n - t * hop < 2 * hop - hop // 8  # at its ends the window hides it
+        n, least = first + SIDE + 2, 2 * spike / SIDE
+        peak = running[n + 1] * (1 - 2e-9) - running[n - 1]
+        if peak > least * (running[n - 2] - running[first]) and peak > least * (running[n + 3 + SIDE] - running[n + 3]):
+            for t in range(max(n // hop - 1, 0), min(n // hop + 1, len(weights))):
+                if hop // 8 < n - t * hop < 2 * hop - hop // 8:  # at its ends the window hides it
+                    for b in range(weights.shape[1]):
+                        store(weights, (t, b), fill(0))

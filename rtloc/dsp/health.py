@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from rtloc.dsp.bands import Bands
-from rtloc.dsp.fft import LOUDEST
 from rtloc.dsp.simd import FAINTEST, fill, inlined, kernel, load, sqrt, store, total, zeros
 from rtloc.dsp.stft import POWER_OF_BINS
 from rtloc.messages import Health
@@ -73,7 +72,7 @@ class HealthMonitor:
                 self._faults[m] = self._faults[m] if self._hold_s[m] > 0 else "ok"
                 continue
             if symptoms[m] == _QUIET:
-                held = 0 < abs(samples[m, 0]) < LOUDEST and (samples[m] == samples[m, 0]).all()
+                held = samples[m, 0] != 0 and (samples[m] == samples[m, 0]).all()
                 self._faults[m] = "stuck" if held else "dead"
             else:
                 self._faults[m] = "hissing" if symptoms[m] == _NOISY else "duplicate"
@@ -225,17 +224,11 @@ def _diagnose(
 def _has_a_twin(samples: np.ndarray, sounding: np.ndarray, m: int) -> bool:
     for n in range(len(sounding)):
         same = varied = 0
-        while n != m and sounding[n] and same < len(samples) and _heard(samples[same, m]) == _heard(samples[same, n]):
-            same, varied = same + 1, varied + (_heard(samples[same, m]) != _heard(samples[0, m]))
+        while n != m and sounding[n] and same < len(samples) and samples[same, m] == samples[same, n]:
+            same, varied = same + 1, varied + (samples[same, m] != samples[0, m])
         if same == len(samples) and varied > same // 4:
             return True
     return False
-
-
-@inlined
-def _heard(sample: float) -> float:
-    """As the FFT takes it."""
-    return sample if abs(sample) < LOUDEST else 0.0
 
 
 @kernel

@@ -33,7 +33,8 @@ intrinsic: Callable[..., Any] = numba.extending.intrinsic  # a kernel calls thes
 _FLAGS = ("contract", "nsz")  # fused multiply-adds, but no reordering
 # Without Numba's runtime a function cannot allocate, and so needs no reference counting: it compiles and runs faster.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-_SOURCE = Path(__file__).read_bytes()  # the vector type and its operators shape every kernel, unnamed
+# The vector type, its operators and the compiler shape every kernel, unnamed.
+_SOURCE = Path(__file__).read_bytes() + Path(__file__).with_name("compilation.py").read_bytes()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -303,14 +304,13 @@ def total(_typing: Any, vector: Any) -> Any:
 
 @intrinsic
 def transposed(_typing: Any, rows: Any) -> Any:
-    """The columns of a tuple of `LANES` vectors. Interleaving the halves of it three times gives them."""
+    """The columns of a tuple of `LANES` vectors. Each of three rounds swaps the blocks beside a diagonal."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        vectors, half = cgutils.unpack_tuple(builder, arguments[0]), LANES // 2
-        zipped = [lane // 2 + lane % 2 * LANES for lane in range(2 * LANES)]
-        masks = zipped[:LANES], zipped[LANES:]
-        for _ in range(3):
-            vectors = [_shuffle(builder, vectors[n], vectors[n + half], m) for n in range(half) for m in masks]
+        vectors = cgutils.unpack_tuple(builder, arguments[0])
+        for bit in (1, 2, 4):
+            masks = [[lane & ~bit | n & bit | bool(lane & bit) * LANES for lane in range(LANES)] for n in range(LANES)]
+            vectors = [_shuffle(builder, vectors[n & ~bit], vectors[n | bit], masks[n]) for n in range(LANES)]
         return context.make_tuple(builder, rows, vectors)
 
     return rows(rows), generate
@@ -322,11 +322,15 @@ minimum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered
 exceeds = _elementwise(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), a.type))
 
 
-@_elementwise
-def within(builder: Any, value: Any, limit: Any) -> Any:
-    """The first where it is smaller in magnitude than the second; otherwise 0, also for NaN."""
-    small = builder.and_(builder.fcmp_ordered("<", value, limit), builder.fcmp_ordered(">", value, builder.fneg(limit)))
-    return builder.select(small, value, ir.Constant(value.type, None))
+@intrinsic
+def choose(_typing: Any, left: Any, right: Any, first: Any, second: Any) -> Any:
+    """`first` in the lanes where `left` exceeds `right`, and `second` in the others."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        left, right, first, second = _operands(context, builder, signature, arguments)
+        return builder.select(builder.fcmp_ordered(">", left, right), first, second)
+
+    return _wider(first, second)(left, right, first, second), generate
 
 
 def _define_operator(name: str, instruction: str) -> None:

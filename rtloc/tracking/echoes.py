@@ -4,15 +4,32 @@ An echo stays in the scene, where it explains its cells, but is not reported. Bo
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
-from rtloc.dsp.simd import LANES, empty, fill, kernel, load, maximum, store, total
+from rtloc.dsp.bands import Bands
+from rtloc.dsp.simd import (
+    LANES,
+    dot,
+    fill,
+    imag,
+    kernel,
+    load,
+    load_pair,
+    maximum,
+    pair_of,
+    real,
+    sqrt,
+    store_pair,
+    times,
+    total,
+)
 from rtloc.tracking.likelihood import GROSS
 from rtloc.tracking.scene import Hypothesis, Scene
 from rtloc.tracking.track import Track
 
-SHORTEST_DELAY_S, LONGEST_DELAY_S = 0.0005, 0.03  # sooner, a copy is a beam's leak; later, it is reverberation
+SHORTEST_DELAY_S = 0.0005  # sooner, a copy is a beam's leak
 # Of a second talker; and the ratio at which it is as likely a reflection, which has over 0.2, or under 0.4.
 USUAL_COHERENCE, USUAL_INDEPENDENCE, ECHO_RATIO = 0.08, 0.8, 0.35
 MEMORY_S = 2.5  # of what a track has shown before the history: a few sentences' worth of syllables
@@ -31,12 +48,14 @@ def find_echoes(scene: Scene, hypothesis: Hypothesis, turn: int | None, elapsed_
     direct = hypothesis.won(seen.weights * seen.weights * seen.weights).sum((1, 2))
     for track, won in zip(tracks, direct.tolist(), strict=True):
         track.directness = won + (track.directness - won) * fade if track.directness else won
-    solos = elapsed_s * _solos(scene, hypothesis, slice(len(tracks)))
+    solos = _solos(scene, hypothesis, slice(len(tracks))).tolist()
     apart = scene.beams_apart(places := hypothesis.parts[-1].places[: len(tracks)], places).tolist()
     for n, track in enumerate(tracks):
-        track.solos = {
-            other: track.solos.get(other, 0) * fade + solos[n, k] for k, other in enumerate(tracks) if k != n
-        }
+        before, track.solos = track.solos, {}
+        for other, (actual, shuffled) in zip(tracks, solos[n], strict=True):
+            if other is not track:
+                old = before.get(other, (0.0, 0.0))
+                track.solos[other] = old[0] * fade + actual * elapsed_s, old[1] * fade + shuffled * elapsed_s
         parents = [k for k, other in enumerate(tracks) if _leads(other, track, apart[n][k])]
         track.independence = min([_ratio(*track.solos[tracks[k]]) for k in parents], default=1.0)
         if not parents:
@@ -57,11 +76,11 @@ def are_independent(scene: Scene, hypothesis: Hypothesis, first: int, second: in
 
 
 def _solos(scene: Scene, hypothesis: Hypothesis, paths: slice | list[int]) -> np.ndarray:
-    """`_solo_gains` for each pair of these, from gross gains that are summed over about a pitch period."""
-    gains = hypothesis.gains[GROSS, paths, scene.seen.frames - scene.seen.filled // 3 * 3 :]
-    count, length = len(gains), gains.shape[1] // 3
+    """`_solo_gains` for each pair of these, from the gross gains of frames, which span about a pitch period."""
+    gains = hypothesis.gains[GROSS, paths, scene.seen.frames - scene.seen.filled :]
+    count, length = gains.shape
     summed = np.full((count, -(-length // LANES) * LANES), 1e6, np.float32)  # nothing outdoes the padding
-    summed[:, :length] = gains[:, ::3] + gains[:, 1::3] + gains[:, 2::3] + 1e-6
+    summed[:, :length] = gains + 1e-6
     _solo_gains(summed, summed.reshape(count, -1, LANES), length, solos := np.zeros((count, count, 2)))
     return solos
 
@@ -85,37 +104,63 @@ def _solo_gains(gains: np.ndarray, in_lanes: np.ndarray, length: int, out: np.nd
 
 
 def _coherence(scene: Scene, hypothesis: Hypothesis, child: int, parents: list[int]) -> float:
-    """At the best delay: whole frames of it by shifting, and the rest by an inverse transform over the bins."""
-    bands, parts = scene.seen.bands, hypothesis.parts
-    own = np.concatenate([part.signals[child] * (1 / np.sqrt(part.swept[:, child, child, :1])) for part in parts])
-    theirs = np.concatenate([part.outputs[parents] for part in parts], 1)
-    lags, sums = round(LONGEST_DELAY_S / bands.hop_s), np.empty((len(parents), 2))
-    crossed = empty(len(parents), lags, own.shape[1], 2)
-    _cross_spectra(own, theirs, scene.seen.weights, crossed, sums)
-    spectra = crossed.swapaxes(3, 4).copy().view(np.complex64).reshape(*crossed.shape[:2], -1)[..., bands.in_order]
-    size = 3 * spectra.shape[2]
-    delayed = abs(np.fft.ifft(spectra, size, norm="forward"))
-    delayed[:, 0, : round(size * SHORTEST_DELAY_S / (2 * bands.hop_s)) + 1] = delayed[:, 0, size // 2 :] = 0
-    luck = math.log(delayed.size) * sums[:, 1]  # the greatest of so many squares, were there no copy
-    return float(np.sqrt(np.maximum(delayed.max((1, 2)) ** 2 - luck, 0) / sums[:, 0]).max())
+    """With the parent that it is highest for, and at the best delay within half a frame of the STFT."""
+    seen, bands, best = scene.seen, scene.seen.bands, 0.0
+    delays, turns = _delays(bands)
+    soonest = round(delays * SHORTEST_DELAY_S / bands.hop_s) + 1
+    for parent in parents:
+        sums = np.zeros((len(turns) + 2, 2, LANES), np.float32)
+        for part in hypothesis.parts:
+            _cross_spectrum(part.signals, part.swept, child, part.outputs, parent, seen.weights[part.frames], sums)
+        peak, powers, variance = _at_best_delay(sums, turns, soonest, delays)
+        luck = math.log(2 * delays * len(parents)) * variance  # the greatest of so many squares, were there no copy
+        best = max(best, (peak - luck) / (powers + 1e-12))
+    return math.sqrt(best)
+
+
+@lru_cache(maxsize=8)
+def _delays(bands: Bands) -> tuple[int, np.ndarray]:
+    """How many to try in half a frame, three for each that the band resolves; and the bins' turns between two."""
+    count = bands.bin_index.size * 3 // 2
+    angles = np.arange(bands.bin_index.size) * np.pi / count
+    return count, bands.pack(np.stack([np.cos(angles), np.sin(angles)], 1))
 
 
 @kernel
-def _cross_spectra(own: np.ndarray, theirs: np.ndarray, weights: np.ndarray, out: np.ndarray, sums: np.ndarray) -> None:
-    """sum_t w own_t conj(theirs_(t - lag)). `sums` gets the product of both powers, and the variance of a sum."""
-    for p in range(len(theirs)):
-        mine = other = variance = fill(0)
-        for b in range(own.shape[1]):
-            for lag in range(out.shape[1]):
-                re = im = fill(0)
-                for t in range(lag, len(own)):
-                    weight = load(weights, (t, b))
-                    a_re, a_im = load(own, (t, b, 0)), load(own, (t, b, 1))
-                    b_re, b_im = load(theirs, (p, t - lag, b, 0)), load(theirs, (p, t - lag, b, 1))
-                    re, im = re + weight * (a_re * b_re + a_im * b_im), im + weight * (a_im * b_re - a_re * b_im)
-                    if lag == 0:
-                        first, second = weight * (a_re * a_re + a_im * a_im), weight * (b_re * b_re + b_im * b_im)
-                        mine, other, variance = mine + first, other + second, variance + first * second
-                store(out, (p, lag, b, 0), re)
-                store(out, (p, lag, b, 1), im)
-        sums[p, 0], sums[p, 1] = total(mine) * total(other) + 1e-12, total(variance)
+def _cross_spectrum(
+    signals: np.ndarray,
+    swept: np.ndarray,
+    child: int,
+    outputs: np.ndarray,
+    parent: int,
+    weights: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Add sum_t w own conj(theirs) for each block. The last two rows get both powers, and the variance of a sum."""
+    blocks = weights.shape[1]
+    powers, variance = load_pair(sums, (blocks,)), load_pair(sums, (blocks + 1,))
+    for b in range(blocks):
+        crossed, scale = load_pair(sums, (b,)), 1.0 / sqrt(load(swept, (b, child, child, 0)))
+        for t in range(len(weights)):
+            own, theirs = load_pair(signals, (child, t, b)) * scale, load_pair(outputs, (parent, t, b))
+            both = pair_of(dot(own, own), dot(theirs, theirs)) * load(weights, (t, b))
+            crossed += times(own * load(weights, (t, b)), real(theirs), 0.0 - imag(theirs))
+            powers, variance = powers + both, variance + real(both) * imag(both)
+        store_pair(sums, (b,), crossed)
+    store_pair(sums, (blocks,), powers)
+    store_pair(sums, (blocks + 1,), variance)
+
+
+@kernel
+def _at_best_delay(sums: np.ndarray, turns: np.ndarray, soonest: int, delays: int) -> tuple[float, float, float]:
+    """The greatest squared sum over the bins, as each is turned on; the product of the powers; and the variance."""
+    blocks, peak = len(turns), 0.0
+    for delay in range(1, delays):
+        summed = pair_of(0, 0)
+        for b in range(blocks):
+            turned = times(load_pair(sums, (b,)), load(turns, (b, 0)), load(turns, (b, 1)))
+            store_pair(sums, (b,), turned)
+            summed += turned
+        re, im = total(real(summed)), total(imag(summed))
+        peak = max(peak, (re * re + im * im) * (delay >= soonest))
+    return peak, total(load(sums, (blocks, 0))) * total(load(sums, (blocks, 1))), total(load(sums, (blocks + 1, 0)))

@@ -1,15 +1,13 @@
 """Where the cells that a source explains would rather have it: one Gauss-Newton step on the score."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from rtloc.dsp.simd import (
-    aligned,
     dot,
     empty,
+    exceeds,
     fill,
     imag,
     kernel,
@@ -29,17 +27,16 @@ from rtloc.tracking.observations import Observations
 RESOLVED_VARIANCE = 4.0
 OVERRELAXATION = 1.8  # as measured, a step of expectation maximization goes little over half of the way
 CELL_VARIANCE = 0.3  # for one unit of curvature: far above the Cramér-Rao bound, since neighbouring cells err alike
+FAINT_GAIN = 0.5  # a frame with no more than this counts a quarter
 LEAST_ERROR = math.radians(0.9)  # what early reflections leave of that in one segment, however clean
 
+# A measurement is a place, and then: the reciprocal of the variance of each component of its direction; by how much the
+# nearness has more variance than that; the gains of its frames; and whether it is clearly not where it was sought.
+INFORMATION, NEARNESS_SCALE, NET_GAIN, GROSS_GAIN, ELSEWHERE, _CURVATURE = range(4, 10)
 
-class Measurement(NamedTuple):
-    place: np.ndarray
-    information: float  # the reciprocal of the variance of each component of the direction
-    nearness_scale: float  # by which the nearness has more variance than that
 
-    @property
-    def variance(self) -> float:
-        return 1 / self.information + LEAST_ERROR**2
+def variance_of(measured: np.ndarray) -> float:
+    return 1 / (measured.item(INFORMATION) + 1e-9) + LEAST_ERROR**2
 
 
 class Fitter:
@@ -56,109 +53,135 @@ class Fitter:
         # In direction cosines, at the top of the band: a wavelength over the length of a line with this spread.
         self.beam_width = plan.bands.shortest_wavelength_m / math.sqrt(12 * self._spread)
 
-    def fit(self, heard: Explanation, first: int = 0) -> list[Measurement]:
-        """For each source from the `first` on, of an explanation that has no candidates."""
-        return self.fit_parts(heard, [(j, 0, heard.gains.shape[2]) for j in range(first, len(heard.places))])
+    def fit(self, heard: Explanation, first: int = 0, least: np.ndarray | None = None) -> np.ndarray:
+        """A measurement for each source from the `first` on, of an explanation that has no candidates."""
+        edges = np.array([heard.frames.start, heard.frames.stop])
+        return self.fit_parts(heard, range(first, len(heard.places)), edges, least)[0][first:, 0]
 
-    def fit_parts(self, heard: Explanation, parts: Sequence[tuple[int, int, int]]) -> list[Measurement]:
-        """Each part is a source, and the start and the end of some of the explanation's frames."""
-        if not parts:
-            return []
-        seen, table = self._seen, np.array(parts).T.copy()
-        residuals, sums = aligned(len(parts), *seen.white.shape[1:4]), np.empty((len(parts), 2))
-        cells, steps = (seen.white[heard.frames], seen.weights[heard.frames]), np.empty((len(parts), 6))
-        model = heard.steering.white, heard.outputs, heard.signals, heard.shares, heard.gains
-        _residuals(table, *cells, *model, self._bins, empty(len(heard.places), 2), residuals, sums)
-        slopes, places = seen.beams.slopes(heard.steering, table[0], residuals), heard.places.take(table[0], 0)
-        _step(places, slopes, sums, self._positions, seen.working, self._to_direction, self._spread, steps)
-        return [Measurement(steps[n, :4], row[5], row[4]) for n, row in enumerate(steps.tolist())]
+    def fit_parts(
+        self, heard: Explanation, sources: range, edges: np.ndarray, least: np.ndarray | None = None
+    ) -> tuple[np.ndarray, bool]:
+        """Measurements by source and part, where the history's frames part at `edges`; and whether any is `ELSEWHERE`.
+
+        The other sources' have no information, and nor has one whose frames have no net gain. A source is fitted only
+        to the cells with more than its `least` weight.
+        """
+        seen, steering, shape = self._seen, heard.steering, (len(heard.places), len(edges) - 1)
+        measured, residuals = np.zeros((*shape, _CURVATURE + 1)), np.empty(shape + seen.white.shape[1:], np.float32)
+        model = steering.white, heard.outputs, heard.signals, heard.swept, heard.shares, heard.gains
+        cells, work = (
+            (seen.white, seen.weights, np.zeros(shape[0]) if least is None else least, self._bins),
+            empty(shape[0], 2),
+        )
+        _residuals(sources.start, sources.stop, edges, *cells, *model, work, residuals, measured)
+        slopes = seen.beams.slopes(steering, residuals, measured[..., INFORMATION] > 0)
+        geometry = self._positions, seen.working, self._to_direction, self._spread, self.beam_width
+        return measured, _step(heard.places, slopes, *geometry, measured)
 
 
 @kernel
 def _residuals(
-    parts: np.ndarray,
+    first: int,
+    last: int,
+    edges: np.ndarray,
     white: np.ndarray,
     weights: np.ndarray,
+    least: np.ndarray,
+    bins: np.ndarray,
     steering: np.ndarray,
     outputs: np.ndarray,
     signals: np.ndarray,
+    swept: np.ndarray,
     shares: np.ndarray,
     gains: np.ndarray,
-    bins: np.ndarray,
     work: np.ndarray,
     out: np.ndarray,
-    sums: np.ndarray,
+    measured: np.ndarray,
 ) -> None:
     """out_j = sum_t v conj(u_j) (z - A u) / (|z - A u|^2 + floor), for the source alone and for all at once.
 
     A cell's vote v is its share, times w (1 + w) for its weight w, since the sharpest onsets are the first arrivals.
-    Frames count as far as their gain is net. `sums` gets the curvature with and without whitening's help.
-    Both have a row for each column of `parts`.
+    Frames count as far as their gain is net. The measurements get their gains, their information, and the curvature
+    that whitening has sharpened. With all at once, a source has curvature only as far as it is apart from the others.
     """
-    sources, microphones, floor = len(outputs), white.shape[2], 0.5 / CONTRAST
-    for row in range(len(out)):
-        j, narrowed, plain = parts[0, row], fill(0), fill(0)
-        for b in range(white.shape[1]):
-            curvature = fill(0)
+    sources, microphones, floor, parts = len(outputs), white.shape[2], 0.5 / CONTRAST, len(edges) - 1
+    for row in range(first * parts, last * parts):
+        j, part, net, gross, narrowed, plain = row // parts, row % parts, 0.0, 0.0, fill(0), fill(0)
+        start, end = edges[part] - edges[0], edges[part + 1] - edges[0]
+        for t in range(start, end):
+            net, gross = net + gains[NET, j, t], gross + gains[GROSS, j, t]
+        for b in range(white.shape[1] * (net > 0)):
+            curvature, apart = fill(0), 1.0 / load(swept, (b, j, j, 0))
             for m in range(microphones):
-                store_pair(out, (row, b, m), pair_of(0, 0))
+                store_pair(out, (j, part, b, m), pair_of(0, 0))
             for k in range(sources):
                 store_pair(work, (k,), pair_of(0, 0))
-            for t in range(parts[1, row], parts[2, row]):
-                if gains[NET, j, t] <= 0:
+            for t in range(start, end):
+                at, clean = edges[0] + t, gains[NET, j, t] / (gains[GROSS, j, t] + FAINT_GAIN)
+                if clean <= 0:
                     continue
-                left, weight = fill(1), load(weights, (t, b))
-                weight *= (1.0 + weight) * load(bins, (0, b)) * (gains[NET, j, t] / (gains[GROSS, j, t] + 0.3)) ** 2
+                left, weight = fill(1), load(weights, (at, b))
+                weight *= exceeds(weight, least[j]) * (1.0 + weight) * load(bins, (0, b)) * (clean * clean)
                 for k in range(sources):
                     left -= dot(load_pair(outputs, (k, t, b)), load_pair(signals, (k, t, b)))
                 s, u = load_pair(outputs, (j, t, b)), load_pair(signals, (j, t, b))
                 match = dot(s, s)
                 alone, joint = weight * load(shares, (j, t, b)), weight * load(shares, (sources, t, b))
                 alone, joint = alone / (1.0 + floor - match), joint / (left + floor)
-                curvature += alone * match + joint * dot(u, u)
+                curvature += alone * match + joint * dot(u, u) * apart
                 u *= joint
                 store_pair(work, (j,), load_pair(work, (j,)) + pair_of(alone * match, 0))
                 for k in range(sources):
-                    part = times(load_pair(signals, (k, t, b)), real(u), 0.0 - imag(u))
-                    store_pair(work, (k,), load_pair(work, (k,)) + part)
+                    term = times(load_pair(signals, (k, t, b)), real(u), 0.0 - imag(u))
+                    store_pair(work, (k,), load_pair(work, (k,)) + term)
                 u += s * alone
                 for m in range(microphones):
-                    part = times(load_pair(white, (t, b, m)), real(u), 0.0 - imag(u))
-                    store_pair(out, (row, b, m), load_pair(out, (row, b, m)) + part)
+                    term = times(load_pair(white, (at, b, m)), real(u), 0.0 - imag(u))
+                    store_pair(out, (j, part, b, m), load_pair(out, (j, part, b, m)) + term)
             for k in range(sources):
                 for m in range(microphones):
-                    part = times(load_pair(steering, (k, b, m)), load(work, (k, 0)), load(work, (k, 1)))
-                    store_pair(out, (row, b, m), load_pair(out, (row, b, m)) - part)
+                    term = times(load_pair(steering, (k, b, m)), load(work, (k, 0)), load(work, (k, 1)))
+                    store_pair(out, (j, part, b, m), load_pair(out, (j, part, b, m)) - term)
             curvature *= load(bins, (1, b))
             narrowed, plain = narrowed + curvature * load(bins, (2, b)), plain + curvature
-        sums[row, 0], sums[row, 1] = total(narrowed) + 1e-9, total(plain) + 1e-9
+        measured[j, part, NET_GAIN], measured[j, part, GROSS_GAIN] = net, gross
+        measured[j, part, _CURVATURE], measured[j, part, INFORMATION] = total(narrowed), total(plain) / CELL_VARIANCE
 
 
 @kernel
 def _step(
     places: np.ndarray,
     slopes: np.ndarray,
-    sums: np.ndarray,
     positions: np.ndarray,
     working: np.ndarray,
     to_direction: np.ndarray,
     spread: float,
-    out: np.ndarray,
-) -> None:
-    """Move each place by the slopes along each microphone's lead. Then come `nearness_scale` and the information."""
-    for j in range(len(out)):
-        count, nearer, summed, squared = 0, 0.0, 0.0, 0.0
-        for axis in range(4):
-            out[j, axis] = places[j, axis]
-        for m in range(len(positions)):
-            along = apart = 0.0
+    beam_width: float,
+    measurements: np.ndarray,
+) -> bool:
+    """Move each place by the slopes along each microphone's lead."""
+    elsewhere = False
+    for j in range(len(measurements)):
+        for part in range(measurements.shape[1]):
+            out, count, nearer, summed, squared, moved = measurements[j, part], 0, 0.0, 0.0, 0.0, 0.0
+            reach = 1 / (out[_CURVATURE] + 1e-9)
+            for m in range(len(positions) * (out[INFORMATION] > 0)):
+                along, apart, slope = 0.0, 0.0, slopes[j, part, m] * reach
+                for axis in range(3):
+                    position = positions[m, axis]
+                    along, apart = along + places[j, axis] * position, apart + position * position
+                    out[axis] += OVERRELAXATION * slope * to_direction[m, axis]
+                if working[m]:
+                    bulge = (along * along - apart) / 2  # the lead for each unit of nearness
+                    nearer += slope * bulge  # the slopes add up to zero, so its mean drops out
+                    count, summed, squared = count + 1, summed + bulge, squared + bulge * bulge
+            share = 1 / max(count, 1)
+            out[NEARNESS_SCALE] = spread / max(squared * share - summed * summed * share * share, 1e-12)
+            out[3] = places[j, 3] + nearer * out[NEARNESS_SCALE]
             for axis in range(3):
-                along, apart = along + places[j, axis] * positions[m, axis], apart + positions[m, axis] ** 2
-                out[j, axis] += OVERRELAXATION * slopes[j, m] * to_direction[m, axis] / sums[j, 0]
-            if working[m]:
-                bulge = (along * along - apart) / 2  # the lead for each unit of nearness
-                nearer += slopes[j, m] * bulge  # the slopes add up to zero, so its mean drops out
-                count, summed, squared = count + 1, summed + bulge, squared + bulge * bulge
-        out[j, 4] = spread / max(squared / max(count, 1) - (summed / max(count, 1)) ** 2, 1e-12)
-        out[j, 3] += nearer * out[j, 4] / sums[j, 0]
-        out[j, 5] = sums[j, 1] / CELL_VARIANCE
+                moved += out[axis] * out[axis]
+                out[axis] += places[j, axis]
+            variance = 1 / (out[INFORMATION] + 1e-9) + LEAST_ERROR * LEAST_ERROR
+            out[ELSEWHERE] = far = 2 * variance < min(moved, beam_width * beam_width)
+            elsewhere |= far
+    return elsewhere

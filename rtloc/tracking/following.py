@@ -1,133 +1,140 @@
 """Predict, measure and update: follow sources through the history, one segment at a time."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from rtloc.tracking.fitting import LEAST_ERROR, Measurement
-from rtloc.tracking.likelihood import ECHO_S, GROSS, NET, Explanation
-from rtloc.tracking.motion import SWIFT
+from rtloc.dsp.simd import inlined, kernel
+from rtloc.plan import settle_one
+from rtloc.tracking.fitting import ELSEWHERE, GROSS_GAIN, INFORMATION, LEAST_ERROR, NET_GAIN
+from rtloc.tracking.likelihood import ECHO_S, NET, Explanation
+from rtloc.tracking.motion import SWIFT, predict, update
 from rtloc.tracking.observations import SEGMENT_S, SYLLABLE_S
 from rtloc.tracking.scene import STILL, Scene
-from rtloc.tracking.track import Track
-from rtloc.tracking.uncertainty import note_scatter
+from rtloc.tracking.track import ACTIVITY, INNOVATIONS, PRECISION, Track
 
 # Offsets in beams, outward along a sunflower's spiral, about as far apart as a Gauss-Newton step can reach.
 AROUND = (
     np.array([[math.cos(2.4 * n), math.sin(2.4 * n), 0, 0] for n in range(100)]) * np.arange(100)[:, None] ** 0.5 / 3
 )
+_UNMEASURED = np.zeros((0, 0))
 
 
-class _Hearing(NamedTuple):
-    """Of some segments, from one place for each track."""
-
-    explanation: Explanation
-    net: list[list[float]]  # each track's gain in each segment
-    gross: list[list[float]]
-    measurements: dict[tuple[int, int], Measurement]  # by track and segment, where one that moves has some gain
-
-
-def follow(scene: Scene, moving: Sequence[Track], first_segment: int) -> list[Explanation]:
-    """The scene's other tracks keep to their paths. Returns the explanations, each of one segment or more."""
-    seen, tracks, explained = scene.seen, scene.tracks, list[Explanation]()
-    numbers = [n for n, track in enumerate(tracks) if track in moving]
-    start = end = first_segment
-    for segment in range(first_segment, seen.segments):
-        seconds = (seen.edges[segment + 1] - seen.edges[segment]) * seen.bands.hop_s
-        for track in moving:
-            track.motion.predict(seconds, track.activity)
-        if segment == end:
-            for track in moving:
-                track.path[segment] = track.motion.place
-            hearing = _measure(scene, numbers, segment, explained[-1] if explained else None)
-            explained.append(hearing.explanation)
-            start, end = segment, segment + len(hearing.net[0])
-        for n in numbers:
-            track, at = tracks[n], segment - start
-            measured = hearing.measurements.get((n, at))
-            _update(scene, track, measured, hearing.net[n][at], hearing.gross[n][at], seconds)
-            track.path[segment] = track.motion.place
-    for heard in explained:
-        for n, track in enumerate(tracks):
-            track.gains[:, heard.frames] = heard.gains[:, n]
+def follow(scene: Scene, first_segment: int, only: Track | None = None) -> list[Explanation]:
+    """All the tracks, or one while the others keep to their paths. Each explanation is of one segment or more."""
+    seen, tracks, explained, segment = scene.seen, scene.tracks, list[Explanation](), first_segment
+    moving = range(tracks.index(only), tracks.index(only) + 1) if only else range(len(tracks))
+    reported = [track for track in tracks if track.id]
+    for n in moving:
+        _take_in(scene, tracks[n], _UNMEASURED, segment, False)
+    while segment < seen.segments:
+        heard, measured = _measure(scene, moving, segment, explained[-1] if explained else None)
+        for n in moving:
+            _take_in(scene, tracks[n], measured[n], segment, reported == [tracks[n]])
+        for track, gains in zip(tracks, heard.gains.swapaxes(0, 1), strict=True):
+            track.gains[:, heard.frames] = gains
+        explained.append(heard)
+        segment += measured.shape[1]
     newest = [heard.bands for heard in explained if heard.frames.start >= seen.frames - seen.step]
     bands = sum(newest[1:], newest[0]).reshape(len(tracks), -1) if newest else [None] * len(tracks)
-    for n in numbers:
-        tracks[n].path, tracks[n].band_gains = scene.plan.settle(tracks[n].path), bands[n]
+    for n in moving:
+        tracks[n].band_gains = bands[n]
     return explained
 
 
-def _update(scene: Scene, track: Track, measured: Measurement | None, net: float, gross: float, seconds: float) -> None:
-    lively = track.activity > 0.6
-    track.activity += (max(net, 0) / (gross + 1) - track.activity) * min(seconds / ECHO_S, 1)
-    if measured and measured.information > 1:
-        # After a pause, the only source so far may be followed by another.
-        alone = lively and all(bool(each.id) == (each is track) for each in scene.tracks)
-        variance = 1 / measured.information + LEAST_ERROR**2 * SEGMENT_S / seconds
-        note_scatter(track, measured, variance, seconds, scene)
-        track.motion.update(measured, variance, alone)
-        if net > scene.heard_gain:
-            apart = scene.plan.grid.distance(measured.place, track.motion.place)
-            if apart > max(3 * variance**0.5, scene.fitter.beam_width / 3):
-                scene.strays.append((net, measured.place))  # the filters have turned it down: it may be a new source
+def _take_in(scene: Scene, track: Track, measured: np.ndarray, segment: int, alone: bool) -> None:
+    motion, aperture = track.motion, scene.plan.aperture
+    limits = scene.plan.grid.scale, aperture.dimensions, aperture.most_nearness, scene.fitter.beam_width
+    states = motion.filters, motion.mean, track.averages, track.path
+    stray = _filter(*states, measured, segment, scene.seen.segments_s, alone, *limits)
+    if stray >= 0 and (net := measured.item(stray, NET_GAIN)) > scene.heard_gain:
+        scene.strays.append((net, measured[stray, :4]))
 
 
-def _measure(scene: Scene, moving: list[int], segment: int, earlier: Explanation | None) -> _Hearing:
+@kernel
+def _filter(
+    filters: np.ndarray,
+    mean: np.ndarray,
+    averages: np.ndarray,
+    path: np.ndarray,
+    measurements: np.ndarray,
+    first: int,
+    segments_s: np.ndarray,
+    alone: bool,
+    scale: np.ndarray,
+    dimensions: int,
+    most_nearness: float,
+    beam_width: float,
+) -> int:
+    """Update by a measurement for each segment from the `first` on, and predict the one that follows.
+
+    Returns the one with the most gain of those that the filters turn down, which may be of a new source; or -1.
+    """
+    stray, most = -1, 0.0
+    for n in range(min(len(measurements), 1), len(measurements) + 1):
+        if n:
+            measured, seconds, activity = measurements[n - 1], segments_s[first + n - 1], averages[ACTIVITY]
+            net, information = max(measured[NET_GAIN], 0.0), measured[INFORMATION]
+            averages[ACTIVITY] += (net / (measured[GROSS_GAIN] + 1) - activity) * min(seconds / ECHO_S, 1.0)
+            if information > 1:
+                variance, fade = 1 / information + LEAST_ERROR * LEAST_ERROR * SEGMENT_S / seconds, math.exp(-seconds)
+                surprise = min(_squared_distance(measured, mean, scale) / variance, 20.0)
+                averages[PRECISION] = averages[PRECISION] * fade + 1 / variance
+                averages[INNOVATIONS] = averages[INNOVATIONS] * fade + surprise
+                # After a pause, the only source so far may be followed by another.
+                update(filters, mean, measured, variance, alone & (activity > 0.6))
+                apart = math.sqrt(_squared_distance(measured, mean, scale))
+                if net > most and apart > max(3 * math.sqrt(variance), beam_width / 3):
+                    stray, most = n - 1, net
+                settle_one(mean[0], mean[1], mean[2], mean[3], dimensions, most_nearness, path, first + n - 1)
+        if first + n < len(path):
+            predict(filters, mean, segments_s[first + n], averages[ACTIVITY])
+            settle_one(mean[0], mean[1], mean[2], mean[3], dimensions, most_nearness, path, first + n)
+    return stray
+
+
+@inlined
+def _squared_distance(first: np.ndarray, second: np.ndarray, scale: np.ndarray) -> float:
+    squared = 0.0
+    for axis in range(4):
+        apart = (first[axis] - second[axis]) * scale[axis]
+        squared += apart * apart
+    return squared
+
+
+def _measure(scene: Scene, moving: range, segment: int, earlier: Explanation | None) -> tuple[Explanation, np.ndarray]:
     """From where the tracks are predicted; and again from there, for any that is found clearly elsewhere.
 
     Once all have settled, the places at the start of a step serve for all its segments, which costs far less.
     """
     seen, tracks = scene.seen, scene.tracks
-    places = scene.plan.settle([track.path[segment] for track in tracks])
-    rest = seen.segments - segment
+    places, rest = np.array([track.path[segment] for track in tracks]), seen.segments - segment
     if 1 < rest == seen.segments_per_step and len(moving) == len(tracks) and _have_settled(scene):
-        hearing = _hear(scene, moving, places, segment, rest, earlier)
-        if not _found_elsewhere(scene, hearing):
-            return hearing
+        heard = scene.likelihood.explain(places, len(places), seen.frames_of(segment, rest), earlier)
+        measured, elsewhere = scene.fitter.fit_parts(heard, moving, seen.edges[segment:])
+        if not elsewhere:
+            return heard, measured
+    frames, edges = seen.frames_of(segment), seen.edges[segment : segment + 2]
     for n in moving:
         if tracks[n].motion.top_speed > SWIFT and tracks[n].id:
-            others = np.delete(places, n, 0)
-            places[n] = _look_around(scene, places[n], tracks[n].motion.variance, others, seen.frames_of(segment))
+            places[n] = _look_around(scene, places[n], tracks[n].motion.variance, np.delete(places, n, 0), frames)
     for _ in range(3):  # enough to cross half a beam
-        hearing = _hear(scene, moving, places, segment, 1, earlier)
-        if not (elsewhere := _found_elsewhere(scene, hearing)):
+        heard = scene.likelihood.explain(places, len(places), frames, earlier, overlap=scene.overlap)
+        measured, elsewhere = scene.fitter.fit_parts(heard, moving, edges, scene.least_weights(places))
+        if not elsewhere:
             break
         places = places.copy()
-        for n, place in elsewhere.items():
-            places[n, :3] = place[:3]
+        for n in moving:
+            if measured[n, 0, ELSEWHERE]:
+                places[n, :3] = measured[n, 0, :3]
         places = scene.plan.settle(places)
-    return hearing
+    return heard, measured
 
 
 def _have_settled(scene: Scene) -> bool:
     """A new track is still closing in on its source, and sources that overlap hold each other back."""
-    slow = STILL * scene.fitter.beam_width / scene.plan.step_s
-    return not scene.overlap and all(
-        track.motion.top_speed < slow and scene.now_s - track.born_s > SYLLABLE_S for track in scene.tracks
-    )
-
-
-def _hear(
-    scene: Scene, moving: list[int], places: np.ndarray, first: int, segments: int, earlier: Explanation | None
-) -> _Hearing:
-    frames = scene.seen.frames_of(first, segments)
-    edges = [edge - frames.start for edge in scene.seen.edges[first : first + segments + 1]]
-    heard = scene.likelihood.explain(places, len(places), frames, earlier, overlap=scene.overlap)
-    sums = np.add.reduceat(heard.gains, edges[:-1], 2).tolist()
-    wanted = [(n, at) for n in moving for at in range(segments) if sums[NET][n][at] > 0]
-    measurements = scene.fitter.fit_parts(heard, [(n, edges[at], edges[at + 1]) for n, at in wanted])
-    return _Hearing(heard, sums[NET], sums[GROSS], dict(zip(wanted, measurements, strict=True)))
-
-
-def _found_elsewhere(scene: Scene, hearing: _Hearing) -> dict[int, np.ndarray]:
-    directions, widest = hearing.explanation.places[:, :3].tolist(), scene.fitter.beam_width**2
-    return {
-        n: measured.place
-        for (n, _), measured in hearing.measurements.items()
-        if 2 * measured.variance < min(math.dist(directions[n], measured.place.tolist()[:3]) ** 2, widest)
-    }
+    slow, born_s = STILL * scene.fitter.beam_width / scene.plan.step_s, scene.now_s - SYLLABLE_S
+    return not scene.overlap and all(track.motion.top_speed < slow and track.born_s < born_s for track in scene.tracks)
 
 
 def _look_around(scene: Scene, place: np.ndarray, variance: float, others: np.ndarray, frames: slice) -> np.ndarray:

@@ -1,22 +1,21 @@
-"""The newest frames of something, always as one contiguous array."""
-
-import numpy as np
+"""The newest frames of some arrays, each always contiguous."""
 
 from rtloc.dsp.simd import zeros
 
 
 class History:
-    """A view that slides along a longer buffer, so that frames are moved once in a while and not at every step."""
+    """Views that slide along longer buffers, so that frames are moved once in a while and not at every step."""
 
-    def __init__(self, frames: int, *shape: int) -> None:
-        self._buffer, self._end = zeros(4 * frames, *shape), frames
-        self.frames = self._buffer[:frames]  # the oldest first
+    def __init__(self, frames: int, *shapes: tuple[int, ...]) -> None:
+        self._buffers, self._frames, self._end = [zeros(4 * frames, *shape) for shape in shapes], frames, frames
+        self.arrays = [buffer[:frames] for buffer in self._buffers]  # in each, the oldest frame first
 
-    def extend(self, count: int) -> np.ndarray:
-        """Forget the oldest frames, and return as many new ones, to be filled."""
-        length = len(self.frames)
-        if self._end + count > len(self._buffer):
-            self._buffer[: length - count], self._end = self.frames[count:], length - count
+    def advance(self, count: int) -> None:
+        """Forget the oldest frames. As many new ones are then to be filled."""
+        if self._end + count > 4 * self._frames:
+            for buffer, array in zip(self._buffers, self.arrays, strict=True):
+                buffer[: self._frames - count] = array[count:]
+            self._end = self._frames - count
         self._end += count
-        self.frames = self._buffer[self._end - length : self._end]
-        return self.frames[-count:]
+        newest = slice(self._end - self._frames, self._end)
+        self.arrays = [buffer[newest] for buffer in self._buffers]

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from rtloc.tracking.fitting import NEARNESS_SCALE, variance_of
 from rtloc.tracking.following import follow
 from rtloc.tracking.levels import update_levels
 from rtloc.tracking.likelihood import LENIENT, NET
@@ -20,6 +21,8 @@ from rtloc.tracking.track import Track, Waypoint
 
 MOST_TRACKS = 12  # which bounds the time that a step takes; a third as many candidates are weighed at a time
 NEAREST = 0.3  # of a beam's width: a peak nearer than this to where a source has lately been is that source
+# What has lately been faster leaves gain along its way; or it has slid to a neighbour, which a split mends.
+TRAILING = SWIFT / 2
 STRIDES = 0.4, 1.0, 2.5, 6.0  # of the line search: at low frequencies a Gauss-Newton step can be far too short
 
 
@@ -29,8 +32,8 @@ def initiate(scene: Scene, candidates: np.ndarray) -> Generator[None, None, tupl
     It yields to go on in the next step. After a change it stops instead, since that brings on another search.
     """
     free = scene.beams_apart(candidates, scene.paths()[:, -scene.seen.segments // 3 :]).min(1, initial=1) > NEAREST
-    swift = scene.paths([track for track in scene.tracks if track.motion.top_speed > SWIFT])  # which leave a wide trail
-    free &= scene.beams_apart(candidates, swift).min(1, initial=np.inf) > 1.5
+    if moving := [track for track in scene.tracks if track.motion.top_speed > TRAILING]:
+        free &= scene.beams_apart(candidates, scene.paths(moving)).min(1) > 1.5
     candidates = candidates[free][: MOST_TRACKS // 3]
     changed, oldest = False, 0.6 * scene.seen.frames * bool(scene.tracks)
     while True:
@@ -57,15 +60,16 @@ def _refine(scene: Scene, place: np.ndarray, frames: slice) -> tuple[np.ndarray,
     others = scene.paths()[:, scene.seen.segment_of(frames.stop - 1)]
     explain = partial(scene.likelihood.explain, frames=frames, overlap=scene.overlap)
     for _ in range(3):
-        measured = scene.fitter.fit(explain(np.vstack([others, place]), len(others) + 1), len(others))[0]
-        step = (measured.place - place) * [1, 1, 1, 0]
+        heard = explain(np.vstack([others, place]), len(others) + 1)
+        measured = scene.fitter.fit(heard, len(others), scene.least_weights(heard.places))[0]
+        step = (measured[:4] - place) * [1, 1, 1, 0]
         tried = scene.plan.settle(place + np.outer(STRIDES, step) / max(2 * STRIDES[-1] * math.hypot(*step), 1))
         gains = explain(np.vstack([others, tried]), len(others)).gains[NET, len(others) :]
         before, place = place, tried[gains.sum(1).argmax()]
         if scene.beams_apart(before, place) < STILL:
             break
-    place[3] += (measured.place[3] - place[3]) / (1 + measured.variance * measured.nearness_scale)
-    return scene.plan.settle(place), min(measured.variance, scene.fitter.beam_width**2)
+    place[3] += (measured[3] - place[3]) / (1 + variance_of(measured) * measured[NEARNESS_SCALE])
+    return scene.plan.settle(place), min(variance_of(measured), scene.fitter.beam_width**2)
 
 
 def take_up(scene: Scene, place: np.ndarray, variance: float) -> bool:
@@ -96,11 +100,11 @@ def take_up(scene: Scene, place: np.ndarray, variance: float) -> bool:
             return False
         scene.end(weakest)
     tracks.append(new)
-    update_levels(scene, follow(scene, [new], seen.segment_of(frames.start)))
+    update_levels(scene, follow(scene, seen.segment_of(frames.start), new))
     return True
 
 
 def new_track(scene: Scene, path: np.ndarray, gains: np.ndarray, variance: float, first_s: float) -> Track:
     first = Waypoint(first_s, path[0].copy(), np.zeros(3))
     motion, place = Motion(path[0], variance), first.place
-    return Track(motion, path.copy(), gains.copy(), first, first, place, place, scene.now_s)
+    return Track(motion, path.copy(), gains.copy(), first, first, place, place.copy(), scene.now_s)

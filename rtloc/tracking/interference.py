@@ -37,7 +37,7 @@ def find_interference(scene: Scene, hypothesis: Hypothesis, turn: int) -> None:
         for part in hypothesis.parts:
             cells = common, seen.weights, seen.power, part.frames.start
             _compare(part.outputs, part.signals, part.shares, part.gains[NET, n], n, *cells, sums)
-        (evened, raw), tail = sums[:2] / np.sqrt(sums[2:4] + 1e-12) / WAVEFRONT_SCORE, sums[4] / (sums[5] + 1)
+        (evened, raw), tail = sums[:2] / np.sqrt(sums[2:4] + 1e-12) / WAVEFRONT_SCORE, sums[4] / (sums[5] + 1 / 3)
         # Evening the gains can favour the raw beam a little by itself, so that one counts less, and only against.
         track.acoustic = tail / TAIL_RISE + evened + min(raw, 0) / 3 > (1 / 3 if track.acoustic else 1)
 
@@ -56,7 +56,7 @@ def _compare(
     sums: np.ndarray,
 ) -> None:
     """Over the n-th source's cells, add to `sums`: the signed roots of its frames' gains against both common beams;
-    their squares; the rise of the other power from two frames before a cell to three after; and the votes for that."""
+    their squares; the rise of the other power from two frames before a cell to one after; and the votes for that."""
     whole = 1 + 1 / DRY_CONTRAST
     for t in range(outputs.shape[1]):
         if gains[t] < 0.3:
@@ -69,12 +69,12 @@ def _compare(
             vote = won * weight * match * match
             evened += vote * log2((whole - _power(common, 0, at, b)) / (whole - match))
             raw += vote * log2((whole - _power(common, 1, at, b)) / (whole - match))
-            if 3 <= at < len(power) - 4:
-                before = _other(common, power, at - 3, b) + _other(common, power, at - 2, b)
-                after = _other(common, power, at + 3, b) + _other(common, power, at + 4, b)
-                vote *= weight * exceeds(load(power, (at - 3, b)), 1e3 * FAINTEST)
+            if 2 <= at < len(power) - 1:
+                before, after = _other(common, power, at - 2, b), _other(common, power, at + 1, b)
+                vote *= weight * exceeds(load(power, (at - 2, b)), 1e3 * FAINTEST)
                 rise, votes = rise + vote * (after - before) / (after + before + FAINTEST), votes + vote
-        for k, gain in enumerate((total(evened), total(raw))):
+        for k in range(2):
+            gain = total(raw if k else evened)
             sums[k], sums[2 + k] = sums[k] + math.copysign(math.sqrt(abs(gain)), gain), sums[2 + k] + abs(gain)
         sums[4] += total(rise) / (total(votes) + 3)  # no one onset decides: it may fall on some talker's
         sums[5] += total(votes) / (total(votes) + 3)

@@ -14,12 +14,14 @@ LEVEL_S = 0.3  # the time constant, as of a VU meter
 
 def update_levels(scene: Scene, segments: list[Explanation]) -> None:
     """Toward the mean power, within the band, that each track's direct sound has at a microphone in these segments."""
-    outputs, steering = np.concatenate([segment.outputs for segment in segments], 1), segments[-1].steering
+    outputs, steering = segments[-1].outputs, segments[-1].steering
+    if len(segments) > 1:
+        outputs = np.concatenate([segment.outputs for segment in segments], 1)
     power, share, count = scene.seen.power[-outputs.shape[1] :], 1 / max(scene.seen.beams.microphones, 2), len(outputs)
     work, powers = empty(count + 2, count), np.zeros(count)
     _fit(steering.white, steering.power, outputs, power, share, work, work[count], work[count + 1], powers)
-    pace = -math.expm1(-len(power) * scene.seen.bands.hop_s / LEVEL_S)
-    for track, own in zip(scene.tracks, (POWER_OF_BINS * powers).tolist(), strict=True):
+    pace = -math.expm1(-len(power) * scene.seen.frame_s / LEVEL_S)
+    for track, own in zip(scene.tracks, powers.tolist(), strict=True):
         track.power += (own - track.power) * pace if track.power else own
 
 
@@ -65,4 +67,4 @@ def _fit(
                 for j in range(count):
                     store(left, (j,), load(left, (j,)) - change * load(overlap, (i, j)))
         for i in range(count):
-            powers[i] += total(load(found, (i,)) / load(gains, (i, b)))
+            powers[i] += POWER_OF_BINS * total(load(found, (i,)) / load(gains, (i, b)))

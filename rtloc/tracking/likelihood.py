@@ -19,7 +19,6 @@ from rtloc.dsp.beams import Steering
 from rtloc.dsp.simd import (
     LANES,
     aligned,
-    empty,
     fill,
     imag,
     kernel,
@@ -46,7 +45,7 @@ ALONE, TOGETHER = 0.3, 0.4
 MARGIN = 2.0  # the others count this many times, so that a mere copy of one gains little
 ECHO, ECHO_S = 3.5, 0.05  # echoes may gain this much for each cell that the others won within about this time
 LENIENCY = 0.4  # of that, for a source that has already shown that it is no echo
-CALL_WORK = 150  # an explanation and its fit cost as much again as this many places times frames
+CALL_WORK = 50  # an explanation and its fit cost as much again as this many places times frames
 NET, LENIENT, GROSS = range(3)
 _RE, _IM, _SINGLE, _POWER, _GAIN, _NET, _LOST = _NOTES = range(7)  # what `_mix` keeps of each place
 
@@ -78,9 +77,14 @@ class Likelihood:
             for prior in (TOGETHER**freedom, DRY_CONTRAST / CONTRAST)
         ]
         self.work = 0  # what it has cost since this was last cleared, in places times frames
-        self._notes = aligned(32, len(_NOTES), 2)
+        self._scale = aligned(seen.weights.shape[1])
+        self._make_room(16)
         # A source's gain grows with the dimensions, and chance's does not. The root suits both.
-        self._echoes = freedom**-0.5, math.exp(-seen.bands.hop_s / ECHO_S), ECHO, LENIENCY
+        self._echoes = freedom**-0.5, math.exp(-seen.frame_s / ECHO_S), ECHO, LENIENCY
+
+    def _make_room(self, places: int) -> None:
+        self._notes = aligned(places, len(_NOTES), 2)
+        self._sums = aligned(2, places, self._seen.frames, self._seen.bands.groups)
 
     def explain(
         self,
@@ -96,19 +100,21 @@ class Likelihood:
         With `overlap` all sources are expected in every cell. That places steady ones well, but cannot count them.
         """
         seen, steering = self._seen, self._seen.beams.steer(places)
-        outputs = seen.beams.listen(steering, seen.white[frames])
-        count, length, blocks = outputs.shape[:3]
+        outputs, mixture = seen.beams.listen(steering, seen.white[frames]), self._mixtures[overlap]
+        count, length, blocks, _, _ = outputs.shape
         self.work += count * length + CALL_WORK
-        groups, mixture = seen.bands.groups, self._mixtures[overlap]
-        swept, scale = empty(blocks, count, count, 2), empty(blocks)
-        _sweep(steering.white, sources, DRY_CONTRAST, mixture[3], swept, scale)
-        signals, shares = empty(count, length, blocks, 2), empty(sources + 1, length, blocks)
-        sums, gains = empty(2, count, length, groups), np.empty((3, count, length))
+        if count > len(self._notes):
+            self._make_room(count)
+        swept, signals = np.empty((blocks, count, count, 2, LANES), np.float32), np.empty_like(outputs)
+        shares, gains = np.empty((sources + 1, length, blocks, LANES), np.float32), np.empty((3, count, length))
+        _sweep(steering.white, sources, DRY_CONTRAST, mixture[3], swept, self._scale)
         cells = seen.field[frames], (seen.weights if weights is None else weights)[frames], seen.dimensions
-        work = self._notes if count <= len(self._notes) else aligned(count, len(_NOTES), 2)
-        alone, whole = _mix(outputs, swept, scale, *cells, mixture, work, signals, shares, sums, gains)
-        lately = np.zeros((count, groups, LANES), np.float32) if earlier is None else earlier.lately.copy()
-        _discount_echoes(sums, self._echoes, lately, gains, bands := empty(count, groups))
+        alone, whole = _mix(
+            outputs, swept, self._scale, *cells, mixture, self._notes, signals, shares, self._sums, gains
+        )
+        bands = np.empty((count, seen.bands.groups, LANES), np.float32)
+        lately = np.zeros(bands.shape, np.float32) if earlier is None else earlier.lately.copy()
+        _discount_echoes(self._sums, self._echoes, lately, gains, bands)
         scores = alone * self._echoes[0], whole * self._echoes[0]
         return Explanation(places, frames, steering, outputs, signals, swept, shares, gains, bands, lately, scores)
 
@@ -254,10 +260,10 @@ def _discount_echoes(
     lately, in this band and in the mean band alike.
     """
     unit, hold, echo, leniency = echoes
-    for j in range(sums.shape[1]):
+    for j in range(gains.shape[1]):
         for g in range(sums.shape[3]):
             store(bands, (j, g), fill(0))
-        for t in range(sums.shape[2]):
+        for t in range(gains.shape[2]):
             summed = net = lenient = fill(0)
             for g in range(sums.shape[3]):
                 store(lately, (j, g), maximum(load(lately, (j, g)) * hold + 1e-9, load(sums, (1, j, t, g))))

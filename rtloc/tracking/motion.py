@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from rtloc.dsp.simd import inlined, kernel
-from rtloc.tracking.fitting import LEAST_ERROR, Measurement
+from rtloc.dsp.simd import inlined
+from rtloc.tracking.fitting import LEAST_ERROR, NEARNESS_SCALE
 
 # For each model: the speed that it starts with, in degrees a second; how that changes in a second; and for how many
 # seconds it lasts unobserved.
@@ -20,151 +20,149 @@ FIRST_SHARES = 0.7, 0.15, 0.15  # of the models, for a new source: most stand, b
 SWAY = math.radians(1)  # per root second, of a head that stays put; so old measurements fade
 TAILS = 15.0  # errors follow Student's t with these degrees of freedom: one stray measurement is no movement
 # Measurements of another source per steradian: as a rule, and while one sounds alone. A vaguer model claims none.
-CLUTTER = 1.5, 0.2
+CLUTTER, CLUTTER_ALONE = 1.5, 0.2
 SWIFT = math.radians(70)  # per second: what has lately been faster may be a beam from where it is predicted
+
+# The columns of a filter, after its direction: its rate; the covariance of position, both and rate; and its share.
+_RATE, _POSITION, _BOTH, _SPEED, _SHARE = 3, 6, 7, 8, 9
+_BLEND, _CHANCE = 3, 6  # the first rows of scratch, after the three filters
+# The entries of their mean, after its place.
+_NEARNESS, _MEAN_RATE, _VARIANCE, _NEARNESS_VARIANCE, _TOP_SPEED = 3, 4, 7, 8, 9
 
 
 class Motion:
+    """`predict` and `update` work on its `filters` and their `mean`."""
+
     def __init__(
         self, place: np.ndarray, variance: float = 0.0, rate: np.ndarray | None = None, top_speed: float = 0.0
     ) -> None:
         """With a `rate`, it is known to be swinging."""
-        self._mean, self._nearness_variance = np.zeros(8), 1.0  # over the models: place, rate and variance
-        self.place, self.rate = self._mean[:4], self._mean[4:7]
-        self._state = np.zeros((3, 2, 3))  # (model, position and rate, axis)
-        self._covariance = np.zeros((3, 3))  # (model; position, both and rate)
-        self._state[:, 0], self._covariance[:, 0] = place[:3], variance + (3 * LEAST_ERROR) ** 2
-        self._covariance[:, 2], self._shares = MODELS[:, 0] ** 2, np.array(FIRST_SHARES)
+        self.filters, self.mean = np.zeros((9, 10)), np.zeros(10)
+        self.place, self.rate, filters = self.mean[:4], self.mean[_MEAN_RATE:_VARIANCE], self.filters[:3]
+        filters[:, :3], filters[:, _POSITION] = place[:3], variance + (3 * LEAST_ERROR) ** 2
+        filters[:, _SPEED], filters[:, _SHARE] = MODELS[:, 0] ** 2, FIRST_SHARES[:: 1 if rate is None else -1]
         if rate is not None:
-            self._state[2, 1], self._covariance[2, 2], self._shares = rate, rate @ rate / 9, self._shares[::-1].copy()
-        self._work, self.top_speed = np.zeros((6, 10)), top_speed
-        self.place[:], self.rate[:], self._mean[7] = place, self._shares[2] * self._state[2, 1], self._covariance[0, 0]
+            filters[2, _RATE:_POSITION], filters[2, _SPEED] = rate, rate @ rate / 9
+        self.place[:], self.rate[:] = place, filters[2, _SHARE] * filters[2, _RATE:_POSITION]
+        self.mean[_VARIANCE:] = filters[0, _POSITION], 1.0, top_speed
 
     @property
     def variance(self) -> float:
         """Of each component of the direction."""
-        return float(self._mean[7])
+        return self.mean.item(_VARIANCE)
 
     @property
-    def agility(self) -> float:
-        """From 1 up. What is waved about turns the harder the faster it goes, and goes on moving after a turn."""
-        return max(self.top_speed / SWIFT, 1.0) ** 2
-
-    def predict(self, seconds: float, activity: float) -> None:
-        """A source is taken to speed up only while it sounds, or a silent one would go off after any new neighbour."""
-        self.top_speed *= math.exp(-seconds * (1 / 3 + 3 * (1 - activity) ** 2))  # it spans a turn, but not a pause
-        _predict(self._state, self._covariance, self._shares, seconds, activity, self.agility, self._work, self._mean)
-        self._nearness_variance += (0.2 + self._mean.item(3) / 2) ** 2 * seconds  # per metre: a step, at any distance
-
-    def update(self, measured: Measurement, variance: float, alone: bool) -> None:
-        clutter = CLUTTER[alone] / self.agility
-        _update(self._state, self._covariance, self._shares, measured.place, variance, clutter, self._mean)
-        self.top_speed = max(self.top_speed, math.hypot(*self.rate.tolist()))
-        gain = self._nearness_variance / (self._nearness_variance + variance * measured.nearness_scale)
-        nearness = self._mean.item(3)
-        self._mean[3] = min(max(nearness + gain * (measured.place.item(3) - nearness), 0), 20)
-        self._nearness_variance *= 1 - gain
+    def top_speed(self) -> float:
+        """Of late."""
+        return self.mean.item(_TOP_SPEED)
 
 
 @inlined
-def _interact(
-    state: np.ndarray, covariance: np.ndarray, shares: np.ndarray, chances: np.ndarray, out: np.ndarray
-) -> None:
+def _agility(mean: np.ndarray) -> float:
+    """From 1 up. What is waved about turns the harder the faster it goes, and goes on moving after a turn."""
+    ratio = max(mean[_TOP_SPEED] / SWIFT, 1.0)
+    return ratio * ratio
+
+
+@inlined
+def predict(filters: np.ndarray, mean: np.ndarray, seconds: float, activity: float) -> None:
+    """A source is taken to speed up only while it sounds, or a silent one would go off after any new neighbour."""
+    mean[_TOP_SPEED] *= math.exp(-seconds * (1 / 3 + 3 * (1 - activity) * (1 - activity)))  # spans a turn, not a pause
+    agility, stride = _agility(mean), 0.2 + mean[_NEARNESS] / 2  # per metre: a step, at any distance
+    mean[_NEARNESS_VARIANCE] += stride * stride * seconds
+    for i in range(3):
+        leaving, slowing = 0.0, 1 / (agility * agility) if i == 2 else 1.0
+        for j in range(3):
+            chance = SWITCHES_PER_S[i, j] * seconds * (activity if j > i else slowing) + 1e-12
+            filters[_CHANCE + i, j], leaving = chance, leaving + chance
+        filters[_CHANCE + i, i] = 1 - leaving
+    _interact(filters)
+    for j in range(3):
+        blend, fade, push = _BLEND + j, math.exp(-seconds / MODELS[j, 2]), MODELS[j, 1]
+        for axis in range(3):
+            rate = filters[blend, _RATE + axis]
+            filters[j, axis], filters[j, _RATE + axis] = filters[blend, axis] + seconds * rate, fade * rate
+        position, both, speed = filters[blend, _POSITION], filters[blend, _BOTH], filters[blend, _SPEED]
+        filters[j, _POSITION] = position + seconds * (2 * both + seconds * speed + SWAY * SWAY)
+        filters[j, _BOTH] = fade * (both + seconds * speed)
+        filters[j, _SPEED] = fade * fade * speed + seconds * push * push * (agility if j == 2 else 1.0)
+        filters[j, _SHARE] = filters[blend, _SHARE]
+    _combine(filters, mean)
+
+
+@inlined
+def _interact(filters: np.ndarray) -> None:
     """Each filter starts from a blend of all, by the chance that the source has just switched to it.
 
-    A row of `out` is a position, a rate, a covariance and a share. A switch to a slower model drops the rate.
+    A switch to a slower model drops the rate.
     """
     for j in range(3):
-        for n in range(9):
-            out[j, n] = 0
-        out[j, 9] = shares[0] * chances[0, j] + shares[1] * chances[1, j] + shares[2] * chances[2, j]
+        out, share = _BLEND + j, 0.0
+        for n in range(_SHARE):
+            filters[out, n] = 0
         for i in range(3):
-            blend, kept = shares[i] * chances[i, j] / out[j, 9], j >= i and j > 0
-            for axis in range(3):
-                out[j, axis] += blend * state[i, 0, axis]
-                out[j, 3 + axis] += blend * kept * state[i, 1, axis]
+            share += filters[i, _SHARE] * filters[_CHANCE + i, j]
         for i in range(3):
-            blend, kept = shares[i] * chances[i, j] / out[j, 9], j >= i and j > 0
-            position, both = covariance[i, 0], kept * covariance[i, 1]
-            rate = kept * covariance[i, 2] + (i != j) * MODELS[j, 0] ** 2
+            blend = filters[i, _SHARE] * filters[_CHANCE + i, j] / share
+            for n in range(_POSITION if j >= i and j > 0 else _RATE):
+                filters[out, n] += blend * filters[i, n]
+        for i in range(3):
+            blend, kept = filters[i, _SHARE] * filters[_CHANCE + i, j] / share, j >= i and j > 0
+            position, both = filters[i, _POSITION], kept * filters[i, _BOTH]
+            speed = kept * filters[i, _SPEED] + (i != j) * MODELS[j, 0] * MODELS[j, 0]
             for axis in range(3):
-                off, faster = state[i, 0, axis] - out[j, axis], kept * state[i, 1, axis] - out[j, 3 + axis]
-                position, both, rate = position + off * off / 2, both + off * faster / 2, rate + faster * faster / 2
-            for n, value in enumerate((position, both, rate)):
-                out[j, 6 + n] += blend * value
-
-
-@kernel
-def _predict(
-    state: np.ndarray,
-    covariance: np.ndarray,
-    shares: np.ndarray,
-    seconds: float,
-    activity: float,
-    agility: float,
-    work: np.ndarray,
-    mean: np.ndarray,
-) -> None:
-    blends, chances = work[:3], work[3:]
-    for i in range(3):
-        for j in range(3):
-            chances[i, j] = (
-                SWITCHES_PER_S[i, j] * seconds * (activity if j > i else agility ** (-2.0 * (i == 2))) + 1e-12
-            )
-        chances[i, i] = 1 - (chances[i, 0] + chances[i, 1] + chances[i, 2])
-    _interact(state, covariance, shares, chances, blends)
-    for j in range(3):
-        shares[j], fade = blends[j, 9], math.exp(-seconds / MODELS[j, 2])
-        for axis in range(3):
-            state[j, 0, axis] = blends[j, axis] + seconds * blends[j, 3 + axis]
-            state[j, 1, axis] = fade * blends[j, 3 + axis]
-        position, both, rate = blends[j, 6], blends[j, 7], blends[j, 8]
-        covariance[j, 0] = position + seconds * (2 * both + seconds * rate + SWAY**2)
-        covariance[j, 1] = fade * (both + seconds * rate)
-        covariance[j, 2] = fade**2 * rate + seconds * MODELS[j, 1] ** 2 * agility ** (j == 2)
-    _combine(state, covariance, shares, mean)
-
-
-@kernel
-def _update(
-    state: np.ndarray,
-    covariance: np.ndarray,
-    shares: np.ndarray,
-    seen: np.ndarray,
-    variance: float,
-    clutter: float,
-    mean: np.ndarray,
-) -> None:
-    """Probabilistic data association: each filter moves as far as the measurement is its own and not clutter."""
-    stray = clutter / (1 + 20 * math.pi * variance)  # a vague measurement is as unlikely under either
-    for j in range(3):
-        position, both, squared = covariance[j, 0], covariance[j, 1], 0.0
-        for axis in range(3):
-            squared += (seen[axis] - state[j, 0, axis]) ** 2
-        surprise = 1 + squared / (position + variance) / TAILS
-        density = surprise ** -(TAILS / 2 + 1) / (2 * math.pi * (position + variance))
-        shares[j] *= density + stray
-        gain = density / (density + stray) / (position + variance * max(surprise * TAILS / (TAILS + 2), 1.0))
-        for axis in range(3):
-            error = seen[axis] - state[j, 0, axis]
-            state[j, 0, axis] += position * gain * error
-            state[j, 1, axis] += both * gain * error
-        covariance[j, 0] -= position * position * gain
-        covariance[j, 1] -= position * both * gain
-        covariance[j, 2] -= both * both * gain
-    _combine(state, covariance, shares, mean)
+                off = filters[i, axis] - filters[out, axis]
+                faster = kept * filters[i, _RATE + axis] - filters[out, _RATE + axis]
+                position, both, speed = position + off * off / 2, both + off * faster / 2, speed + faster * faster / 2
+            filters[out, _POSITION] += blend * position
+            filters[out, _BOTH] += blend * both
+            filters[out, _SPEED] += blend * speed
+        filters[out, _SHARE] = share
 
 
 @inlined
-def _combine(state: np.ndarray, covariance: np.ndarray, shares: np.ndarray, mean: np.ndarray) -> None:
-    summed, mean[7] = shares[0] + shares[1] + shares[2], 0.0
+def update(filters: np.ndarray, mean: np.ndarray, measured: np.ndarray, variance: float, alone: bool) -> None:
+    """Probabilistic data association: each filter moves as far as the measurement is its own and not clutter."""
+    clutter = (CLUTTER_ALONE if alone else CLUTTER) / _agility(mean)
+    stray = clutter / (1 + 20 * math.pi * variance)  # a vague measurement is as unlikely under either
     for j in range(3):
-        shares[j] /= summed
-        mean[7] += shares[j] * covariance[j, 0]
+        position, both, squared = filters[j, _POSITION], filters[j, _BOTH], 0.0
+        for axis in range(3):
+            error = measured[axis] - filters[j, axis]
+            squared += error * error
+        surprise = 1 + squared / (position + variance) / TAILS
+        density = surprise ** -(TAILS / 2 + 1) / (2 * math.pi * (position + variance))
+        filters[j, _SHARE] *= density + stray
+        gain = density / (density + stray) / (position + variance * max(surprise * TAILS / (TAILS + 2), 1.0))
+        for axis in range(3):
+            error = measured[axis] - filters[j, axis]
+            filters[j, axis] += position * gain * error
+            filters[j, _RATE + axis] += both * gain * error
+        filters[j, _POSITION] = position - position * position * gain
+        filters[j, _BOTH] = both - position * both * gain
+        filters[j, _SPEED] -= both * both * gain
+    mean[_TOP_SPEED] = max(mean[_TOP_SPEED], _combine(filters, mean))
+    nearness, vagueness = mean[_NEARNESS], mean[_NEARNESS_VARIANCE]
+    gain = vagueness / (vagueness + variance * measured[NEARNESS_SCALE])
+    mean[_NEARNESS] = min(max(nearness + gain * (measured[3] - nearness), 0.0), 20.0)
+    mean[_NEARNESS_VARIANCE] = vagueness * (1 - gain)
+
+
+@inlined
+def _combine(filters: np.ndarray, mean: np.ndarray) -> float:
+    """Returns the speed."""
+    summed, variance, squared = filters[0, _SHARE] + filters[1, _SHARE] + filters[2, _SHARE], 0.0, 0.0
+    for j in range(3):
+        filters[j, _SHARE] /= summed
+        variance += filters[j, _SHARE] * filters[j, _POSITION]
     for axis in range(3):
-        mean[axis] = mean[4 + axis] = 0.0
+        position = rate = 0.0
         for j in range(3):
-            mean[axis] += shares[j] * state[j, 0, axis]
-            mean[4 + axis] += shares[j] * state[j, 1, axis]
+            position += filters[j, _SHARE] * filters[j, axis]
+            rate += filters[j, _SHARE] * filters[j, _RATE + axis]
         for j in range(3):
-            mean[7] += shares[j] * (state[j, 0, axis] - mean[axis]) ** 2 / 2
+            off = filters[j, axis] - position
+            variance += filters[j, _SHARE] * off * off / 2
+        mean[axis], mean[_MEAN_RATE + axis], squared = position, rate, squared + rate * rate
+    mean[_VARIANCE] = variance
+    return math.sqrt(squared)

@@ -14,7 +14,7 @@ from rtloc.tracking.likelihood import LENIENT, NET, Explanation
 from rtloc.tracking.motion import Motion
 from rtloc.tracking.observations import HISTORY_S, SYLLABLE_S
 from rtloc.tracking.scene import Scene
-from rtloc.tracking.track import Track
+from rtloc.tracking.track import ACTIVITY, Track
 
 MOVE_GAIN = 0.45  # of a way, where one source sounds; each other source gives it more by chance
 MOVED = 2.0  # beams; a track that has gone less far may only have slid from one close source to the next
@@ -45,8 +45,8 @@ def move(scene: Scene, paths: np.ndarray, gains: np.ndarray, arrival: int, varia
     track, start, path = ways[int(sums.argmax())]
     track.path = path
     rate = (track.path[arrival] - track.path[start])[:3] / ((arrival - start) * segment_s)
-    track.motion, track.activity = Motion(track.path[arrival], variance, rate, track.motion.top_speed), 1.0
-    follow(scene, [track], arrival + 1)
+    track.motion, track.averages[ACTIVITY] = Motion(track.path[arrival], variance, rate, track.motion.top_speed), 1.0
+    follow(scene, arrival + 1, track)
     return True
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from rtloc.tracking.band_activity import BandActivity
 from rtloc.tracking.echoes import own_share
-from rtloc.tracking.likelihood import LENIENT, NET
 from rtloc.tracking.moves import MOVED
 from rtloc.tracking.observations import HISTORY_S, SEGMENT_S, SYLLABLE_S
 from rtloc.tracking.scene import Scene
@@ -27,9 +26,12 @@ class Reporter:
         self._bands = BandActivity(scene.plan)
 
     def note_sounds(self) -> None:
-        for track in self._scene.tracks:
-            track.support = self._scene.support_of(track.gains[NET])
-            self._note_last_sound(track)
+        scene, seen, paths = self._scene, self._scene.seen, {track.id: track.path.copy() for track in self.confirmed}
+        for track in scene.tracks:
+            frame = scene.review(track)
+            if frame >= 0 and (time_s := scene.now_s - seen.seconds_since(frame)) > track.last.time_s:
+                segment = seen.segment_of(frame)
+                track.last = Waypoint(time_s, track.path[segment].copy(), track.motion.rate.copy(), paths, segment)
 
     def confirm(self, wait: bool = True) -> None:
         scene, confirmed = self._scene, []
@@ -41,7 +43,7 @@ class Reporter:
 
     def _is_a_source(self, track: Track) -> bool:
         scene = self._scene
-        heard = scene.support_of(track.gains[LENIENT]) > scene.heard_gain
+        heard = track.lenient_support > scene.heard_gain
         held = scene.now_s - track.tone_s < 0.7 * HISTORY_S  # a tone rings on for the rest
         proven = track.evidence * own_share(track) > scene.confirm_gain
         return (heard or held) and proven and self._may_be_told(track)
@@ -70,22 +72,17 @@ class Reporter:
         return [self._estimate(track) for track in tracks]
 
     def _estimate(self, track: Track) -> Estimate:
-        scene, place = self._scene, track.motion.place.copy()
-        place[:3] += track.motion.rate * (SEGMENT_S / 2)  # the filters stand at the middle of the last segment
+        scene, aperture, ahead_s = self._scene, self._scene.plan.aperture, SEGMENT_S / 2
+        (x, y, z, nearness), (dx, dy, dz) = track.motion.place.tolist(), track.motion.rate.tolist()
+        # The filters stand at the middle of the last segment.
+        direction = aperture.unit(x + dx * ahead_s, y + dy * ahead_s, z + dz * ahead_s)
+        place = np.array((*direction, min(nearness, aperture.most_nearness)))
         # Activity is a half at the gain at which two tenths of a second keep a source reported.
-        gain = max(sum(track.gains[LENIENT, -scene.seen.step :].tolist()), 0) * 0.1 / scene.plan.step_s
+        gain = max(track.newest_gain, 0) * 0.1 / scene.plan.step_s
         activity = gain / (gain + scene.heard_gain / 2) if track.tones is None else 1.0
-        confidence, age_s = confidence_of(track, scene), scene.now_s - track.born_s
-        place, error = scene.plan.settle(place), error_of(track, scene)
+        error, confidence, age_s = error_of(track, scene), confidence_of(track, scene), scene.now_s - track.born_s
         number, bands = track.id or track.tentative_id, self._bands.of(track)
         return Estimate(number, place, error, confidence, activity, track.power, age_s, bands)
-
-    def _note_last_sound(self, track: Track) -> None:
-        scene, seen = self._scene, self._scene.seen
-        frame = scene.last_sound_of(track)
-        if frame is not None and (time_s := scene.now_s - seen.seconds_since(frame)) > track.last.time_s:
-            places = {each.id: each.path[seen.segment_of(frame)].copy() for each in [*self.confirmed, track]}
-            track.last = Waypoint(time_s, places.pop(track.id), track.motion.rate.copy(), places)
 
     def _identify(self, track: Track) -> None:
         """A young track may yet turn out to be an old one, whose place in the scene it then takes."""
@@ -94,7 +91,7 @@ class Reporter:
             old = min([*scene.tracks, *scene.ended], key=lambda old: self._mismatch(old, track))
             if self._mismatch(old, track) < 1:
                 if old in scene.tracks:
-                    frames = round((scene.now_s - track.first.time_s) / seen.bands.hop_s)
+                    frames = round((scene.now_s - track.first.time_s) / seen.frame_s)
                     before = seen.segment_of(max(seen.frames - frames, 0))
                     track.path[:before] = old.path[:before]
                     scene.end(old)
@@ -118,7 +115,7 @@ class Reporter:
             gone = rate * min(max(way @ rate / (rate @ rate + 1e-9), 0), max(gap_s, 0) + 0.1, HISTORY_S)
             misses.append(math.dist(way, gone) / (beam + math.hypot(*gone)))
         for other in self.confirmed:  # or the whole array has turned, and the others with it
-            if other is not new and other.id in old.last.others:
-                turn = (other.path[-1] - old.last.others[other.id])[:3] * scale
+            if other not in (old, new) and other.id in old.last.paths:
+                turn = (other.path[-1] - old.last.paths[other.id][old.last.segment])[:3] * scale
                 misses.append(math.dist(way, turn) / (beam + math.hypot(*turn) / 2))
         return min(misses) / SAME_PLACE

@@ -11,7 +11,7 @@ import numpy as np
 from rtloc.dsp.simd import kernel, load, minimum, store
 from rtloc.plan import Plan
 from rtloc.tracking.fitting import Fitter
-from rtloc.tracking.likelihood import GROSS, NET, Explanation, Likelihood
+from rtloc.tracking.likelihood import GROSS, LENIENT, NET, Explanation, Likelihood
 from rtloc.tracking.observations import Observations
 from rtloc.tracking.track import Track
 
@@ -22,7 +22,7 @@ CONFIRM_GAIN, INITIATE_GAIN, HEARD_GAIN = 13.0, 9.0, 2.9
 NOISE_DIMENSIONS = 7.0
 SENSITIVITY_RANGE = 10.0  # by which all three fall from sensitivity 0 to 1
 ONSET_WEIGHT = 0.45  # which the flutter of steady noise seldom gives a cell
-STEP_WORK = 32 * 180  # places times frames, of which a usual history has 180: then a birth waits for the next step
+STEP_WORK = 32 * 60  # places times frames, of which a usual history has 60: then a birth waits for the next step
 STILL = 0.1  # of a beam's width: a path that keeps within this is explained as one place
 
 
@@ -32,7 +32,7 @@ class Hypothesis:
 
     parts: list[Explanation]  # one for each run of segments in which nothing moves
     gains: np.ndarray  # (3, paths and candidates, frames)
-    scores: np.ndarray  # see `Explanation`
+    scores: tuple[float, float]  # see `Explanation`
 
     def won(self, weights: np.ndarray) -> np.ndarray:
         """(paths, blocks, LANES): each one's part of the history's cells in each bin, whether alone or with others."""
@@ -91,13 +91,21 @@ class Scene:
         """A steady source is in every cell. One that is well clear of it may count its onsets over it instead."""
         hypothesis = self._weigh(paths, candidates, weights, False)
         if self.overlap and weights is None:
-            steady = self.paths([track for track in self.tracks if self.is_steady(track)])[:, -1]
-            if (clear := self.beams_apart(hypothesis.parts[-1].places, steady).min(1, initial=np.inf) > 2).any():
+            steady = [track for track in self.tracks if self.is_steady(track)]
+            if (clear := self._clear_of(steady, hypothesis.parts[-1].places)).any():
                 weights = self.seen.weights * (self.seen.weights > ONSET_WEIGHT)
                 onsets = self._weigh(paths, candidates, weights, True).gains
                 clear &= np.maximum(onsets[NET], 0).sum(1) > np.maximum(hypothesis.gains[NET], 0).sum(1)
                 hypothesis.gains[:, clear] = onsets[:, clear]
         return hypothesis
+
+    def least_weights(self, places: np.ndarray) -> np.ndarray | None:
+        """Of the cells that may move each, or the reflections of a steady source would pull those clear of it."""
+        steady = [track for track in self.tracks if self.overlap and self.is_steady(track)]
+        return self._clear_of(steady, places) * (ONSET_WEIGHT / 2) if steady else None
+
+    def _clear_of(self, tracks: list[Track], places: np.ndarray) -> np.ndarray:
+        return self.beams_apart(places, self.paths(tracks)[:, -1]).min(1, initial=np.inf) > 2
 
     def _weigh(
         self, paths: np.ndarray, candidates: np.ndarray | None, weights: np.ndarray | None, overlap: bool
@@ -110,28 +118,29 @@ class Scene:
             frames, earlier = self.seen.frames_of(start, end - start), parts[-1] if parts else None
             parts.append(self.likelihood.explain(places, len(paths), frames, earlier, weights, overlap))
         gains = np.concatenate([part.gains for part in parts], 2)
-        return Hypothesis(parts, gains, np.array([part.scores for part in parts]).sum(0))
+        return Hypothesis(parts, gains, (sum(part.scores[0] for part in parts), sum(part.scores[1] for part in parts)))
 
     def adopt(self, hypothesis: Hypothesis) -> None:
         """Give the tracks, whose paths it is for, the gains that they have in it."""
         for n, track in enumerate(self.tracks):
             track.gains = hypothesis.gains[:, n].copy()
-            track.support = self.support_of(track.gains[NET])
+            self.review(track)
 
     def is_steady(self, track: Track) -> bool:
         """Whether it has sounded throughout the history so far, as a fan does and no talker."""
-        length = self.seen.filled // 8
-        eighths = track.gains[GROSS, self.seen.frames - 8 * length :].reshape(8, length).sum(1).tolist()
+        gains, length = track.gains[GROSS].tolist(), self.seen.filled // 8
+        eighths = [sum(gains[len(gains) - n * length :][:length]) for n in range(1, 9)]
         return min(eighths) > max(max(eighths) / 2, self.heard_gain)
 
     def support_of(self, gains: np.ndarray) -> float:
         """For a source that is known."""
         return _best_stretch(gains, self._all_but_oldest)[0]
 
-    def last_sound_of(self, track: Track) -> int | None:
-        """The latest frame from which on it has a fair part of its support."""
-        frame = _latest_start(track.gains[NET], max(2 * self.heard_gain, track.support / 30))
-        return frame if frame >= 0 else None
+    def review(self, track: Track) -> int:
+        """Sum up its gains. Returns the latest frame from which on it has a fair part of its support, or -1."""
+        found = _review(track.gains, self._all_but_oldest, self.heard_gain, self.seen.step)
+        track.support, track.lenient_support, track.newest_gain, frame = found
+        return frame
 
     def stretch_of(self, gains: np.ndarray) -> tuple[float, slice]:
         """For a new one: its support, and the frames that give it."""
@@ -173,13 +182,13 @@ def _start_of_run(paths: np.ndarray, end: int, scale: np.ndarray, tolerance: flo
 
 
 @kernel
-def _latest_start(gains: np.ndarray, least: float) -> int:
-    summed = 0.0
-    for t in range(len(gains) - 1, -1, -1):
-        summed += gains[t]
-        if summed > least:
-            return t
-    return -1
+def _review(gains: np.ndarray, weights: np.ndarray, heard_gain: float, step: int) -> tuple[float, float, float, int]:
+    support, t, summed, newest = _best_stretch(gains[NET], weights)[0], len(weights) - 1, 0.0, 0.0
+    for n in range(step):
+        newest += gains[LENIENT, t - n]
+    while t >= 0 and summed + gains[NET, t] <= max(2 * heard_gain, support / 30):
+        summed, t = summed + gains[NET, t], t - 1
+    return support, _best_stretch(gains[LENIENT], weights)[0], newest, t
 
 
 @kernel

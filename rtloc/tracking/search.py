@@ -5,7 +5,10 @@ import math
 import numpy as np
 
 from rtloc.dsp.cells import Cells
+from rtloc.dsp.simd import fill, kernel, load, maximum, store, total
 from rtloc.methods import Method
+from rtloc.tracking.likelihood import Explanation
+from rtloc.tracking.observations import Observations
 from rtloc.tracking.scene import Scene
 
 # Between searches: however often results are due; while there are sources; and for a sound that creeps into silence.
@@ -18,9 +21,9 @@ class Search:
         self._scene, self._method = scene, method
         self._news, self._usual, self._since_s = True, 0.0, math.inf
 
-    def listen(self, cells: Cells, unexplained: np.ndarray) -> None:
-        """`unexplained` is the part of each cell's weight that no source accounts for."""
-        power, step_s = float(np.vdot(unexplained, unexplained)), self._scene.plan.step_s
+    def listen(self, cells: Cells, explained: list[Explanation]) -> None:
+        """`explained` is what the tracks make of these cells, if there are any."""
+        (unexplained, power), step_s = unexplained_by(explained, self._scene.seen), self._scene.plan.step_s
         self._news |= power > NEWS * self._usual + step_s or bool(self._scene.strays)
         self._usual += (min(power, 2 * NEWS * self._usual + step_s) - self._usual) * min(step_s / WHEN_IDLE_S, 1)
         self._since_s += step_s
@@ -40,7 +43,34 @@ class Search:
         unexplained. And a neighbour of a known source first shows as a stray measurement of that one.
         """
         scene, peaks = self._scene, self._method.locate(effort)
-        places = scene.plan.settle(peaks.places[peaks.strengths > peaks.strengths.sum() / 200])
+        strengths = peaks.strengths.tolist()
+        faintest = sum(strengths) / 200
+        places = peaks.places[: sum(strength > faintest for strength in strengths)]
         strays = [place for _, place in sorted(scene.strays, key=lambda stray: stray[0])[-1:]]
         self._news, self._since_s, scene.strays = False, 0.0, []
-        return places, scene.plan.settle([*strays, *self._method.loudest_unexplained(), *places])
+        candidates = scene.plan.settle([*strays, *self._method.loudest_unexplained(), *places])
+        return candidates[len(candidates) - len(places) :], candidates
+
+
+def unexplained_by(explained: list[Explanation], seen: Observations) -> tuple[np.ndarray, float]:
+    """The part of the newest step's weights that no source accounts for, and its power."""
+    left = seen.weights[-seen.step :].copy()
+    if not explained:
+        return left, float(np.vdot(left, left))
+    first = seen.frames - seen.step
+    return left, sum([_take_shares(heard.shares, heard.frames.start - first, left) for heard in explained])
+
+
+@kernel
+def _take_shares(shares: np.ndarray, first: int, weights: np.ndarray) -> float:
+    """From the weights of the frames from the `first` on. Returns the power of what is left."""
+    power = fill(0)
+    for t in range(shares.shape[1]):
+        for b in range(shares.shape[2]):
+            left = fill(1)
+            for j in range(len(shares)):
+                left -= load(shares, (j, t, b))
+            left = maximum(left, 0.0) * load(weights, (first + t, b))
+            store(weights, (first + t, b), left)
+            power += left * left
+    return total(power)

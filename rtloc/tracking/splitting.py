@@ -17,7 +17,7 @@ from rtloc.tracking.track import Track, Waypoint
 STEADY_SPLIT = 0.02  # of the score: what one steady source gains as two, since reflections bend each bin its own way
 
 
-def split(scene: Scene, peaks: np.ndarray, scores: np.ndarray, turn: int) -> bool:
+def split(scene: Scene, peaks: np.ndarray, scores: tuple[float, float], turn: int) -> bool:
     """Try sources that stand still in place of some neighbours; the tracks take turns. `scores` are to be beaten."""
     if not (proposal := _propose(scene, peaks, turn)):
         return False
@@ -25,7 +25,7 @@ def split(scene: Scene, peaks: np.ndarray, scores: np.ndarray, turn: int) -> boo
     still = places[:, None].repeat(scene.seen.segments, 1)
     tried = scene.weigh(np.concatenate([still, scene.paths([track for track in scene.tracks if track not in group])]))
     steady = any(map(scene.is_steady, group))
-    if (tried.scores - scores)[int(steady)] < scene.initiate_gain + steady * STEADY_SPLIT * scores[1]:
+    if tried.scores[steady] - scores[steady] < scene.initiate_gain + steady * STEADY_SPLIT * scores[1]:
         return False
     weakest = min(map(scene.support_of, tried.gains[NET, : len(places)]))
     neighbour = int(scene.beams_apart(places[-1], places[:-1]).argmin())
@@ -46,17 +46,17 @@ def _propose(scene: Scene, peaks: np.ndarray, turn: int) -> tuple[list[Track], n
     owners = [row.index(min(row)) if min(row, default=1) < 1 else None for row in apart[2 * len(tracks) :]]
     for chosen in [(n + turn) % len(tracks) for n in range(len(tracks))]:
         members = [n for n, beams in enumerate(apart[chosen]) if beams < 1.5]
-        own = peaks[[owner in members for owner in owners]][: len(members) + 1]
+        owned = [n for n, owner in enumerate(owners) if owner in members][: len(members) + 1]
+        steady, slid = scene.is_steady(tracks[chosen]), 1.5 * NEAREST < apart[len(tracks) + chosen][chosen] < 1.5
+        if not steady and (not (slid or len(owned) > len(members)) or _was_walking(scene, tracks[chosen])):
+            continue
+        own = peaks[owned]
         own[:, 3] = places[chosen, 3]
-        if scene.is_steady(tracks[chosen]):
+        if steady:
             if len(own) <= len(members) or turn % 2:
                 own = _pull_apart(scene, places[members], members.index(chosen), turn // len(tracks))
             own = _refine_together(scene, own, np.delete(places, members, 0))
-        elif _was_walking(scene, tracks[chosen]):
-            continue
         elif len(own) <= len(members):
-            if not 1.5 * NEAREST < apart[len(tracks) + chosen][chosen] < 1.5:
-                continue
             members, own = [chosen], paths[chosen, [0, -1]]  # it may have slid over to a new neighbour
         order = _nearest_first(scene.beams_apart(paths[members, 0], own))
         return [tracks[n] for n in members], np.concatenate([own[order], np.delete(own, order, 0)])
@@ -96,8 +96,7 @@ def _refine_together(scene: Scene, places: np.ndarray, others: np.ndarray) -> np
     heard = explain(places)
     for _ in range(4):
         heard.gains[NET] = heard.gains[GROSS]  # each would pass for the other's echo
-        found = np.array([measured.place for measured in scene.fitter.fit(heard)])
-        step = step / 2 + (found - heard.places)[:count] * [1, 1, 1, 0]
+        step = step / 2 + (scene.fitter.fit(heard)[:, :4] - heard.places)[:count] * [1, 1, 1, 0]
         best = max(
             (explain(heard.places[:count] + stride * step) for stride in STRIDES[::2]), key=lambda e: e.scores[1]
         )

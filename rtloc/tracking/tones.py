@@ -7,18 +7,19 @@ import numpy as np
 
 from rtloc.tracking.scene import Hypothesis, Scene
 
-TONAL = 0.7  # the mean repetition over a tenth of a second; noise and speech stay far below it
 ONSET_RISE = 10.0  # over what its bin held before, so that a talker does not come to own the mains hum
 
 
 def hold_tones(scene: Scene, hypothesis: Hypothesis | None) -> None:
     """Only a hypothesis can give a tone to a track."""
     seen, tenth = scene.seen, scene.seen.frames // 10
-    if hypothesis is None and all(track.tones is None for track in scene.tracks):
+    if not seen.has_tones or (hypothesis is None and all(track.tones is None for track in scene.tracks)):
+        for track in scene.tracks:
+            track.tones = None
         return
-    tonal, now = seen.repetition[-tenth:].mean(0) > TONAL, seen.power[-1]
+    tonal, now = seen.tonal > 0, seen.power[-1]
     owned = [tonal & (track.tones is not None and track.tones) for track in scene.tracks]
-    if hypothesis and owned and tonal.any():
+    if hypothesis and owned:
         begun = tonal & (now > ONSET_RISE * seen.power[: 3 * tenth].mean(0)) & (now * ONSET_RISE**2 > seen.power.max(0))
         if begun.any():
             votes = hypothesis.won(seen.weights)

@@ -4,10 +4,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from rtloc.dsp.simd import kernel
+from rtloc.tracking.likelihood import NET
 from rtloc.tracking.motion import Motion
 
+# A track's running averages. The share of its gain that is net, in the newest segments; and two sums that fade in a
+# second: of its measurements' information, and of that times their squared innovations.
+ACTIVITY, PRECISION, INNOVATIONS = range(3)
 
-@dataclass(frozen=True, slots=True)
+
+@dataclass(slots=True)
 class Estimate:
     id: int
     place: np.ndarray
@@ -19,15 +25,16 @@ class Estimate:
     band_activity_db: tuple[int, ...] | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Waypoint:
     time_s: float
     place: np.ndarray
     rate: np.ndarray
-    others: dict[int, np.ndarray] = field(default_factory=dict)  # where the other sources were then, by id
+    paths: dict[int, np.ndarray] = field(default_factory=dict)  # of all the sources when it was noted, by id
+    segment: int = 0  # its own time on those
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Track:
     motion: Motion
     path: np.ndarray  # (segments, 4): where it was in each segment of the history
@@ -41,16 +48,17 @@ class Track:
     tentative_id: int = 0  # negative; it stands in until then
     support: float = 0.0  # its net gain in the history
     past: float = 0.0  # and before that, fading
-    activity: float = 1.0  # in the newest segments: the share of its gain that is net
-    band_gains: np.ndarray | None = None  # its LENIENT gain in each band, in the newest step
+    lenient_support: float = 0.0
+    averages: np.ndarray = field(default_factory=lambda: np.array([1.0, 0.0, 0.0]))
+    newest_gain: float = 0.0  # LENIENT, in the newest step
+    band_gains: np.ndarray | None = None  # the same in each band
     power: float = 0.0
-    scatter: tuple[float, float] = (0.0, 0.0)  # see `uncertainty`
     alias_odds: float = 0.0  # that it is a grating lobe of a source elsewhere
     # Whether it is an echo: see `echoes`.
     coherence: float = 0.0
     independence: float = 1.0
     directness: float = 0.0
-    solos: dict["Track", np.ndarray] = field(default_factory=dict)
+    solos: dict["Track", tuple[float, float]] = field(default_factory=dict)
     acoustic: bool = False  # known to be a sound, and not interference
     background: bool = False
     tones: np.ndarray | None = None  # the bins in which a tone that it began still sounds
@@ -60,7 +68,21 @@ class Track:
     def evidence(self) -> float:
         return self.support + self.past
 
-    def shift(self, segments: int, frames: int) -> None:
-        """Make room at the end of its history."""
-        self.earlier = self.earlier + (self.path[0] - self.earlier) * (segments / len(self.path))
-        self.path[:-segments], self.gains[:, :-frames] = self.path[segments:], self.gains[:, frames:]
+    def shift(self, segments: int, frames: int) -> float:
+        """Make room at the end of its history. Returns the net gain that is thus too old to count as support."""
+        return _shift(self.path, self.gains, self.earlier, segments, frames)
+
+
+@kernel
+def _shift(path: np.ndarray, gains: np.ndarray, earlier: np.ndarray, segments: int, frames: int) -> float:
+    leaving = 0.0
+    for t in range(frames):
+        leaving += gains[NET, gains.shape[1] // 10 + t]
+    for axis in range(4):
+        earlier[axis] += (path[0, axis] - earlier[axis]) * (segments / len(path))
+        for segment in range(len(path) - segments):
+            path[segment, axis] = path[segment + segments, axis]
+    for row in range(len(gains)):
+        for t in range(gains.shape[1] - frames):
+            gains[row, t] = gains[row, t + frames]
+    return leaving

@@ -14,7 +14,7 @@ from rtloc.tracking.following import follow
 from rtloc.tracking.initiation import initiate
 from rtloc.tracking.interference import find_interference
 from rtloc.tracking.levels import update_levels
-from rtloc.tracking.likelihood import NET
+from rtloc.tracking.likelihood import Explanation
 from rtloc.tracking.moves import end_trails
 from rtloc.tracking.observations import HISTORY_S
 from rtloc.tracking.reporting import Reporter
@@ -38,9 +38,8 @@ class Tracker:
 
     def step(self, cells: Cells, now_s: float, effort: float) -> None:
         scene, search = self._scene, self._search
-        self._observe(cells, now_s)
-        unexplained = self._predict_and_update()
-        search.listen(cells, unexplained)
+        cells = self._observe(cells, now_s)
+        search.listen(cells, self._predict_and_update())
         if not self._revision and search.is_due(effort):
             self._revision = self._revise(effort)
         if hypothesis := next(self._revision) if self._revision else None:
@@ -62,28 +61,26 @@ class Tracker:
         weigh_aliases(scene, candidates)
         yield hypothesis
 
-    def _observe(self, cells: Cells, now_s: float) -> None:
-        """Move the history on. The gain that leaves it goes into each track's past, which a tone keeps from fading."""
-        scene, seen = self._scene, self._scene.seen
-        seen.add(cells)
-        scene.likelihood.work = 0
-        scene.now_s, oldest = now_s, slice(seen.frames // 10, seen.frames // 10 + seen.step)
+    def _observe(self, cells: Cells, now_s: float) -> Cells:
+        """Move the history on, and return the cells that it has kept.
+
+        The gain that leaves it goes into each track's past, which a tone keeps from fading.
+        """
+        scene, seen, fade = self._scene, self._scene.seen, math.exp(-self._plan.step_s / MEMORY_S)
+        scene.now_s, scene.likelihood.work, cells = now_s, 0, seen.add(cells)
         for track in scene.tracks:
-            fade = math.exp(-self._plan.step_s / MEMORY_S) if track.tones is None else 1.0
-            track.past = min(track.past * fade + max(sum(track.gains[NET, oldest].tolist()), 0), 3 * scene.confirm_gain)
-            track.shift(seen.segments_per_step, seen.step)
+            past = track.past * fade if track.tones is None else track.past
+            track.past = min(past + max(track.shift(seen.segments_per_step, seen.step), 0), 3 * scene.confirm_gain)
         if self._background:
             self._background.listen()
+        return cells
 
-    def _predict_and_update(self) -> np.ndarray:
-        """Returns the part of the newest cells' weights that the tracks leave unexplained."""
-        scene, seen = self._scene, self._scene.seen
+    def _predict_and_update(self) -> list[Explanation]:
+        scene = self._scene
         if not scene.tracks:
-            return seen.weights[-seen.step :]
-        segments = follow(scene, scene.tracks, seen.segments - seen.segments_per_step)
-        update_levels(scene, segments)
-        explained = np.concatenate([segment.shares for segment in segments], 1).sum(0)
-        return seen.weights[-seen.step :] * np.maximum(1 - explained, 0)
+            return []
+        update_levels(scene, explained := follow(scene, scene.seen.segments - scene.seen.segments_per_step))
+        return explained
 
     def _delete(self, hypothesis: Hypothesis) -> Hypothesis:
         """One at a time, since two tracks on one source leave each other no gain."""

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from rtloc.tracking.echoes import own_share
-from rtloc.tracking.fitting import LEAST_ERROR, Measurement
+from rtloc.tracking.fitting import LEAST_ERROR
 from rtloc.tracking.likelihood import NET
 from rtloc.tracking.observations import SYLLABLE_S
 from rtloc.tracking.scene import SENSITIVITY_RANGE, Scene
-from rtloc.tracking.track import Track
+from rtloc.tracking.track import INNOVATIONS, PRECISION, Track
 
 # The squared error that is not exceeded nine times in ten, for each unit of the measurements' scatter and of the
 # filters' variance: by quantile regression on simulated and measured rooms. Early reflections pull all measurements
@@ -19,12 +19,6 @@ SCATTER_SHARES, VARIANCE_SHARE = (6.0, 0.9), 0.02
 ALIAS_POWER = 8  # reflections and the grid change a gain by about an eighth, so only a larger lead tells places apart
 
 
-def note_scatter(track: Track, measured: Measurement, variance: float, seconds: float, scene: Scene) -> None:
-    """`scatter` holds two sums that fade in a second: of the information, and of it times the squared innovation."""
-    squared, fade = scene.plan.grid.distance(measured.place, track.motion.place) ** 2, math.exp(-seconds)
-    track.scatter = track.scatter[0] * fade + 1 / variance, track.scatter[1] * fade + min(squared / variance, 20)
-
-
 def coasted(track: Track, scene: Scene) -> float:
     """How far it has gone since it was last heard; it may as well have stopped there."""
     unheard = scene.now_s - track.last.time_s > 0.1
@@ -32,11 +26,11 @@ def coasted(track: Track, scene: Scene) -> float:
 
 
 def error_of(track: Track, scene: Scene) -> float:
-    information, squares = track.scatter
-    scatter = (squares + 1) / (information + 1 / track.motion.variance)  # at first, as the filters have it
+    averages, variance = track.averages.tolist(), track.motion.variance
+    scatter = (averages[INNOVATIONS] + 1) / (averages[PRECISION] + 1 / variance)  # at first, as the filters have it
     # One syllable's few frequencies err alike, by up to a quarter of a beam. It takes a second one to show the scatter.
     scatter += (scene.fitter.beam_width / 4) ** 2 * math.exp((track.born_s - scene.now_s) / SYLLABLE_S)
-    squared = SCATTER_SHARES[scene.plan.aperture.dimensions > 1] * scatter + VARIANCE_SHARE * track.motion.variance
+    squared = SCATTER_SHARES[scene.plan.aperture.dimensions > 1] * scatter + VARIANCE_SHARE * variance
     return math.hypot(squared**0.5, LEAST_ERROR / 2, coasted(track, scene))
 
 

@@ -27,7 +27,6 @@ LEAST_F1 = {
     "rotor": 0.97,
     "alarm": 0.92,
     "fan": 0.95,
-    "fans": 0.95,
 }
 
 
@@ -43,8 +42,15 @@ def test_family(family):
     assert np.mean(score.ids) <= 1.3
 
 
+def test_two_steady_noises():
+    """How soon they are parted varies much from room to room, so two scenes would say little."""
+    score = score_of([make_take("fans", 100, number) for number in range(6)], locate)
+    assert score.f1 >= 0.95
+    assert np.mean(score.ids) <= 1.3
+
+
 def test_sources_show_soon_and_confidence_and_error_are_true():
-    scores = [scored(family) for family in LEAST_F1]
+    scores = [scored(family) for family in [*LEAST_F1, "fans"]]
     assert np.median([delay for score in scores for delay in score.delays_s]) <= 0.3
     confidence, stated, error = np.array([claim for score in [*scores, scored("low")] for claim in score.claims]).T
     right, sure = error <= np.maximum(stated, 5), confidence > np.median(confidence)

@@ -233,8 +233,8 @@ def _stated_and_true_errors(scene, settings=ARRAYS["uma16"]):
 
 
 def test_the_stated_error_holds_and_grows_where_it_should():
-    def error(azimuth_deg=15, elevation_deg=20, settings=ARRAYS["uma16"], t60_s=0.2, at_m=(2.5, 3.1, 1.7)):
-        talker = Emitter(sounds.voice(2.5, 5), azimuth_deg, elevation_deg, 2.0)
+    def error(azimuth_deg=15, elevation_deg=20, settings=ARRAYS["uma16"], t60_s=0.2, at_m=(2.5, 3.1, 1.7), far_m=2.0):
+        talker = Emitter(sounds.voice(2.5, 5), azimuth_deg, elevation_deg, far_m)
         return _stated_and_true_errors(
             Scene([talker], Room((7, 7, 3.6), t60_s), microphones_of(settings), at_m), settings
         )
@@ -243,7 +243,7 @@ def test_the_stated_error_holds_and_grows_where_it_should():
     assert plain < 2.5
     assert error(azimuth_deg=75) > 2 * plain
     assert error(settings=ARRAYS["respeaker-4"]) > 2 * plain
-    assert error(elevation_deg=5, t60_s=0.8, at_m=(2.5, 3.1, 0.6)) > 1.3 * plain  # low above a hard floor
+    assert error(elevation_deg=5, t60_s=0.8, at_m=(2.5, 3.1, 0.6), far_m=3.0) > 1.3 * plain  # low over a hard floor
 
 
 def test_activity_says_whether_it_sounds_now():

@@ -12,6 +12,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from rtloc import Localizer, Settings
 from rtloc.dsp import beams, fft, matrices
 from rtloc.dsp.beams import Beamformer
+from rtloc.dsp.cell_selection import CellSelector
+from rtloc.dsp.cells import Cells
 from rtloc.dsp.dictionaries import pairs
 from rtloc.dsp.dictionaries.delays import DelayAndSum
 from rtloc.dsp.simd import aligned, from_lanes, to_lanes, zeros
@@ -119,10 +121,30 @@ def test_the_window_holds_just_the_last_steps(seed, steps, added):
 
 @given(st.integers(1, 9), st.integers(1, 4), st.integers(1, 30))
 def test_a_history_holds_the_newest_frames(step, steps, rounds):
-    history = History(step * steps)
+    history = History(step * steps, (), (2,))
     for start in range(0, rounds * step, step):
-        history.extend(step)[:] = np.arange(start + 1, start + step + 1)[:, None]
-    assert history.frames[:, 0].tolist() == np.arange(1 + (rounds - steps) * step, rounds * step + 1).clip(0).tolist()
+        history.advance(step)
+        for array in history.arrays:
+            array[-step:].T[:] = np.arange(start + 1, start + step + 1)
+    for array in history.arrays:
+        assert (np.arange(1 + (rounds - steps) * step, rounds * step + 1).clip(0) == array.T).all()
+
+
+@given(SEEDS, st.integers(1, 19), st.floats(0, 1))
+def test_the_cell_with_the_most_weight_is_kept_at_the_mean_power_of_its_frames(seed, frames, share):
+    bands, random, kept = make_plan(Settings(), RATE).bands, np.random.default_rng(seed), max(round(share * frames), 1)
+    spectra = random.standard_normal((frames, 10, 3, 2, 8), np.float32) * (random.random((frames, 10, 1, 1, 8)) > 0.2)
+    power = (spectra**2).sum((2, 3))
+    weights = random.random(power.shape, np.float32) * (random.random(power.shape) > 0.5) * (power > 0)
+    found = CellSelector(bands, frames, kept, 3).select(Cells(spectra, power, weights, np.ones(3)))
+    for n in range(kept):
+        own = slice(n * frames // kept, (n + 1) * frames // kept)
+        best = np.where(weights[own].any(0), weights[own].argmax(0), power[own].argmax(0))
+        chosen = np.take_along_axis(spectra[own], best[None, :, None, None], 0)[0]
+        scale = np.sqrt(power[own].mean(0) / np.maximum((chosen**2).sum((1, 2)), 1e-20))
+        np.testing.assert_allclose(found.spectra[n], chosen * scale[:, None, None], rtol=1e-4)
+        np.testing.assert_allclose(found.power[n], power[own].mean(0), rtol=1e-4)
+        assert np.array_equal(found.weights[n], weights[own].max(0))
 
 
 @given(SEEDS, st.sampled_from([(300, 7800), (2000, 2100), (500, 16000)]))

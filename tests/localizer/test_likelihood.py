@@ -1,5 +1,7 @@
 """The score and its slope against their equations in plain NumPy."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,6 +13,7 @@ from rtloc.dsp.cells import Cells
 from rtloc.dsp.simd import to_lanes, zeros
 from rtloc.plan import make_plan
 from rtloc.tracking import likelihood as model
+from rtloc.tracking.fitting import INFORMATION
 from rtloc.tracking.observations import QUIET_CAPSULE_NOISE
 from rtloc.tracking.scene import Scene
 from tests.localizer.support import BOARD_M, RATE
@@ -19,7 +22,7 @@ PLAN = make_plan(Settings(band_hz=(2000, 2800)), RATE)
 WAVENUMBERS = PLAN.bands.bin_wavenumbers
 FIELD = np.sinc(WAVENUMBERS[:, None, None] * np.linalg.norm(BOARD_M[:, None] - BOARD_M, axis=2) / np.pi)
 PRECISION = np.linalg.inv(FIELD + CAPSULE_NOISE * np.eye(16))
-STEP = slice(180 - PLAN.frames_per_step, 180)
+STEP = slice(42, 60)  # the newest three steps of the history
 
 
 def waves(places):
@@ -28,15 +31,16 @@ def waves(places):
 
 
 def heard(places, noise, random):
-    """A scene that holds one step of these sources, and the step's spectra."""
+    """A scene that holds three steps of these sources, and their spectra."""
 
     def gaussian(*shape):
-        return random.standard_normal((*shape, PLAN.frames_per_step, 2)) @ [1, 1j]
+        return random.standard_normal((*shape, 18, 2)) @ [1, 1j]
 
     spectra = waves(places) @ gaussian(8, len(places)) + noise * gaussian(8, 16)
     packed = to_lanes(np.stack([spectra.real, spectra.imag], -1)).transpose(2, 0, 1, 3, 4).copy()
-    scene, weights = Scene(PLAN), zeros(PLAN.frames_per_step, 1) + 1
-    scene.seen.add(Cells(packed, packed, weights, weights, np.ones(16, np.float32)))
+    scene, ones = Scene(PLAN), zeros(PLAN.frames_per_step, 1) + 1
+    for step in np.split(packed.repeat(3, 0), 3):  # each cell three times, of which one is kept
+        scene.seen.add(Cells(step, ones, ones, np.ones(16, np.float32)))
     return scene, spectra
 
 
@@ -77,9 +81,7 @@ def test_a_gain_is_the_log_likelihood_ratio_with_and_without_a_member(seed, sour
 def test_a_frames_gain_does_not_depend_on_which_others_are_explained_with_it():
     places = PLAN.settle([[0.3, -0.2, 0, 0], [-0.4, 0.1, 0, 0], [0, 0.5, 0, 0]])
     scene, _ = heard(places, 1.0, np.random.default_rng(0))
-    whole, early, late = (
-        scene.likelihood.explain(places, 2, slice(*ends)) for ends in [(170, 180), (170, 177), (177, 180)]
-    )
+    whole, early, late = (scene.likelihood.explain(places, 2, slice(*ends)) for ends in [(50, 60), (50, 57), (57, 60)])
     for name, axis in (("signals", 1), ("shares", 1), ("gains", 2)):
         joined, expected = np.concatenate([getattr(early, name), getattr(late, name)], axis), getattr(whole, name)
         assert np.array_equal(*(each[model.GROSS] if name == "gains" else each for each in (joined, expected)))
@@ -105,22 +107,23 @@ def test_steps_of_the_fit_lead_to_the_source(others):
         measured = scene.fitter.fit(
             scene.likelihood.explain(PLAN.settle(places), len(places), STEP, overlap=bool(others))
         )[0]
-        places[0, :2] = (places[0, :2] + measured.place[:2]) / 2
+        places[0, :2] = (places[0, :2] + measured[:2]) / 2
     assert places[0, :2] == pytest.approx(true[0, :2], abs=0.004)
 
 
 def test_parts_of_one_explanation_are_fitted_as_they_would_be_alone():
     true = PLAN.settle([[0.33, -0.21, 0, 0], [-0.4, 0.1, 0, 0]])
     scene, _ = heard(true, 0.3, np.random.default_rng(0))
-    places, parts = PLAN.settle(true + 0.03), [(1, 0, 6), (0, 6, 13), (1, 13, 18)]
+    places, edges = PLAN.settle(true + 0.03), np.array([0, 6, 13, 18])
     whole = scene.likelihood.explain(places, 2, STEP, overlap=True)
-    for (source, start, end), measured in zip(parts, scene.fitter.fit_parts(whole, parts), strict=True):
-        frames = slice(STEP.start + start, STEP.start + end)
-        own = scene.likelihood.explain(places, 2, frames, overlap=True)
+    measured, _ = scene.fitter.fit_parts(whole, range(2), STEP.start + edges)
+    assert (measured[..., INFORMATION] > 1).all()
+    for part, (start, end) in enumerate(pairwise(edges)):
+        own = scene.likelihood.explain(places, 2, slice(STEP.start + start, STEP.start + end), overlap=True)
         own.gains[:] = whole.gains[..., start:end]  # which remember the frames before
-        alone = scene.fitter.fit(own)[source]
-        assert measured.information > 1
-        assert (*measured.place, measured.information) == pytest.approx((*alone.place, alone.information))
+        assert measured[:, part] == pytest.approx(scene.fitter.fit(own))
+    second, _ = scene.fitter.fit_parts(whole, range(1, 2), STEP.start + edges)
+    assert np.array_equal(second[1], measured[1]) and not second[0, :, INFORMATION].any()
 
 
 @pytest.mark.parametrize("noise", [0.03, 0.3], ids=["so clean that all at once explain it", "in a room"])

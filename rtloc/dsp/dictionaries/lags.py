@@ -2,7 +2,8 @@
 
 A column holds cos and sin of the phase on each baseline. The product of two of those is half the sum of a cos or
 sin on the baselines' sum and on their difference: on two *lags*. So D diag(gamma) D^T is one Fourier transform of
-gamma onto the lags, and d^T M d is one transform back. Both go one axis at a time.
+gamma onto the lags, and d^T M d is one transform back. Both go one axis at a time, on a quarter of the grid:
+the cosines need only the even part of a map, and the sines only the odd part.
 """
 
 import numpy as np
@@ -12,31 +13,46 @@ from rtloc.arrays.lattice import Lattice
 from rtloc.dsp.bands import Bands
 from rtloc.dsp.dictionaries import Dictionary
 from rtloc.dsp.dictionaries.pairs import Pairs
-from rtloc.dsp.simd import LANES, fill, kernel, load, store, to_lanes, zeros
+from rtloc.dsp.simd import (
+    LANES,
+    fill,
+    inlined,
+    kernel,
+    load,
+    load_pair,
+    pair_of,
+    store,
+    store_pair,
+    store_two,
+    times_j,
+    to_lanes,
+    zeros,
+)
 
 
 class LagDictionary(Dictionary):
     """Any dictionary whose d d^T has at most two lags in each entry. A subclass says which, in `_set_entries`."""
 
     def __init__(self, bands: Bands, lattice: Lattice, grid: Grid, rows: Rows, longest_lag: np.ndarray) -> None:
-        self.grid, self._index = grid, rows.index
         across, self._reach = longest_lag  # lags with a negative x are the conjugates of those kept
-        self._lags = zeros(bands.groups, across + 1, 2 * self._reach + 1, 2)
-        self._flat_lags = self._lags.reshape(bands.groups, -1, LANES)
-        self._halfway = zeros(len(rows.y), bands.groups, across + 1, 2)
-        self._x_table = np.empty((*rows.x.shape, self._halfway[0].size), np.float32)
-        for table, x in zip(self._x_table, rows.x, strict=True):
+        self.grid, self._lags = grid, zeros(bands.groups, across + 1, 2 * self._reach + 1, 2)
+        self._flat_lags, self._mirrored = self._lags.reshape(bands.groups, -1, LANES), _mirror_images(rows)
+        height, width, _ = self._mirrored.shape
+        xs = rows.x[:height, :width]
+        # The even and the odd part in x come first, and those in y after the row.
+        self._parts = np.zeros((2, height, 2, width), np.float32)
+        self._halfway = zeros(2, height, 2, bands.groups, across + 1)
+        self._x_table = np.empty((2, len(xs), width, self._halfway[0, 0, 0].size), np.float32)
+        for row, x in enumerate(xs):
             phasors = _phasors(bands, lattice.pitch_m[0] * np.arange(across + 1), x)
-            table[:] = np.moveaxis(phasors, 2, 0).reshape(table.shape)
-        self._x_table_back = self._x_table.transpose(0, 2, 1)
-        if len(rows.x) == 1:  # BLAS is quicker with a copy; but a table for each row is too large to keep twice
+            self._x_table[:, row] = phasors.transpose(3, 2, 0, 1, 4).reshape(2, width, -1)
+        self._x_table_back = self._x_table.swapaxes(2, 3)
+        if len(xs) == 1:  # BLAS is quicker with a copy; but a table for each row is too large to keep twice
             self._x_table_back = self._x_table_back.copy()
-        self._y_table = _phasors(bands, lattice.pitch_m[1] * np.arange(self._reach + 1), rows.y)
-        self._square = np.zeros((len(rows.y), rows.x.shape[1]), np.float32)
+        self._y_table = _phasors(bands, lattice.pitch_m[1] * np.arange(self._reach + 1), rows.y[:height])
         # One matrix product where the rows share a table, and one for each row where they do not.
-        self._halfway_rows = self._halfway.reshape(len(rows.x), -1, self._x_table.shape[2])
-        self._square_rows = self._square.reshape(len(rows.x), -1, rows.x.shape[1])
-        self._map = np.zeros_like(self._square_rows)
+        self._halfway_rows = self._halfway.reshape(2, len(xs), -1, self._x_table.shape[3])
+        self._part_rows = self._parts.reshape(2, len(xs), -1, width)
         self.use(np.ones(len(lattice.points), bool))
 
     def _set_entries(
@@ -56,8 +72,8 @@ class LagDictionary(Dictionary):
         return (x * self._lags.shape[2] + y + self._reach) * 2 + sine, np.where(flipped & (sine == 1), -1.0, 1.0)
 
     def model(self, gamma: np.ndarray, out: np.ndarray) -> None:
-        self._square.ravel()[self._index] = gamma
-        np.matmul(self._square_rows, self._x_table, out=self._halfway_rows)
+        _fold(gamma, self._mirrored, self._parts)
+        np.matmul(self._part_rows, self._x_table, out=self._halfway_rows)
         _rows_to_lags(self._halfway, self._y_table, self._lags)
         if self._filled < self.size:
             out[:] = 0
@@ -69,8 +85,9 @@ class LagDictionary(Dictionary):
 
     def _lags_to_map(self, weights: np.ndarray) -> np.ndarray:
         _lags_to_rows(self._lags, weights, self._y_table, self._halfway)
-        np.matmul(self._halfway_rows, self._x_table_back, out=self._map)
-        return self._map.take(self._index)
+        np.matmul(self._halfway_rows, self._x_table_back, out=self._part_rows)
+        _unfold(self._parts, self._mirrored, values := np.empty(len(self.grid.places), np.float32))
+        return values
 
 
 class BaselineDictionary(LagDictionary):
@@ -103,8 +120,7 @@ class BaselineDictionary(LagDictionary):
         return self._pairs.snapshots(phases)
 
     def steer(self, mean: np.ndarray, covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        self._flat_lags[:] = 0
-        self._flat_lags[:, self._own] = mean[:, : len(self._own)] * self._pairs.amplitudes.repeat(2)[:, None]
+        _vector_to_lags(mean, self._pairs.amplitudes, self._own, self._flat_lags)
         return self._lags_to_map(weights)
 
 
@@ -114,42 +130,94 @@ def _phasors(bands: Bands, lags_m: np.ndarray, cosines: np.ndarray) -> np.ndarra
     return to_lanes(np.stack([np.cos(phase), np.sin(phase)], -1))
 
 
+def _mirror_images(rows: Rows) -> np.ndarray:
+    """(rows, columns, 4): for each point of the first quarter, its place and those mirrored in x, in y and in both.
+
+    There is -1 where the grid has none, or where that is the point again.
+    """
+    height, width = len(rows.y), rows.x.shape[1]
+    square = np.full(height * width, -1, np.int32)
+    square[rows.index] = np.arange(len(rows.index))
+    square = square.reshape(height, width)
+    images = np.stack([square, square[:, ::-1], square[::-1], square[::-1, ::-1]], -1)
+    images[:, width // 2, 1::2] = images[height // 2, :, 2:] = -1
+    return images[: height // 2 + 1, : width // 2 + 1].copy()
+
+
+@kernel
+def _fold(values: np.ndarray, mirrored: np.ndarray, parts: np.ndarray) -> None:
+    for row in range(mirrored.shape[0]):
+        for n in range(mirrored.shape[1]):
+            own, across = _value_at(values, mirrored[row, n, 0]), _value_at(values, mirrored[row, n, 1])
+            over, opposite = _value_at(values, mirrored[row, n, 2]), _value_at(values, mirrored[row, n, 3])
+            even, odd, even_over, odd_over = own + across, own - across, over + opposite, over - opposite
+            parts[0, row, 0, n], parts[0, row, 1, n] = even + even_over, even - even_over
+            parts[1, row, 0, n], parts[1, row, 1, n] = odd + odd_over, odd - odd_over
+
+
+@inlined
+def _value_at(values: np.ndarray, place: int) -> np.float32:
+    return values[place] if place >= 0 else np.float32(0)
+
+
+@kernel
+def _unfold(parts: np.ndarray, mirrored: np.ndarray, values: np.ndarray) -> None:
+    """The transpose of `_fold`."""
+    for row in range(mirrored.shape[0]):
+        for n in range(mirrored.shape[1]):
+            even, odd = parts[0, row, 0, n] + parts[0, row, 1, n], parts[1, row, 0, n] + parts[1, row, 1, n]
+            even_over, odd_over = parts[0, row, 0, n] - parts[0, row, 1, n], parts[1, row, 0, n] - parts[1, row, 1, n]
+            images = even + odd, even - odd, even_over + odd_over, even_over - odd_over
+            for image in range(4):
+                if mirrored[row, n, image] >= 0:
+                    values[mirrored[row, n, image]] = images[image]
+
+
 @kernel
 def _rows_to_lags(rows: np.ndarray, table: np.ndarray, lags: np.ndarray) -> None:
-    """lags[x, +-y] = sum over rows of rows[x] exp(+-j phase_y)."""
+    """lags[x, +-y] = sum over rows of rows[x] exp(+-j phase_y). The real part of a row is that of its even part."""
     reach = table.shape[1] - 1
     for g in range(lags.shape[0]):
         for x in range(lags.shape[1]):
             for y in range(reach + 1):
                 re_cos = re_sin = im_cos = im_sin = fill(0)
-                for row in range(rows.shape[0]):
-                    re, im = load(rows, (row, g, x, 0)), load(rows, (row, g, x, 1))
+                for row in range(rows.shape[1]):
                     cos, sin = load(table, (g, y, row, 0)), load(table, (g, y, row, 1))
-                    re_cos, re_sin = re_cos + re * cos, re_sin + re * sin
-                    im_cos, im_sin = im_cos + im * cos, im_sin + im * sin
-                store(lags, (g, x, reach + y, 0), re_cos - im_sin)
-                store(lags, (g, x, reach + y, 1), im_cos + re_sin)
-                store(lags, (g, x, reach - y, 0), re_cos + im_sin)
-                store(lags, (g, x, reach - y, 1), im_cos - re_sin)
+                    re_cos += load(rows, (0, row, 0, g, x)) * cos
+                    re_sin += load(rows, (0, row, 1, g, x)) * sin
+                    im_cos += load(rows, (1, row, 0, g, x)) * cos
+                    im_sin += load(rows, (1, row, 1, g, x)) * sin
+                store_pair(lags, (g, x, reach + y), pair_of(re_cos - im_sin, im_cos + re_sin))
+                store_pair(lags, (g, x, reach - y), pair_of(re_cos + im_sin, im_cos - re_sin))
 
 
 @kernel
 def _lags_to_rows(lags: np.ndarray, weights: np.ndarray, table: np.ndarray, rows: np.ndarray) -> None:
-    """The transpose of `_rows_to_lags`, with each band weighted."""
+    """The transpose of `_rows_to_lags`, with each band weighted. It overwrites the lags."""
     reach = table.shape[1] - 1
     for g in range(lags.shape[0]):
         weight = load(weights, (g,))
         for x in range(lags.shape[1]):
-            for row in range(rows.shape[0]):
-                re, im = load(lags, (g, x, reach, 0)), load(lags, (g, x, reach, 1))
+            for y in range(1, reach + 1):
+                up, down = load_pair(lags, (g, x, reach + y)), load_pair(lags, (g, x, reach - y))
+                store_pair(lags, (g, x, reach + y), up + down)
+                store_pair(lags, (g, x, reach - y), times_j(down - up))
+            for row in range(rows.shape[1]):
+                even, odd = load_pair(lags, (g, x, reach)), pair_of(0, 0)
                 for y in range(1, reach + 1):
-                    cos, sin = load(table, (g, y, row, 0)), load(table, (g, y, row, 1))
-                    up_re, up_im = load(lags, (g, x, reach + y, 0)), load(lags, (g, x, reach + y, 1))
-                    down_re, down_im = load(lags, (g, x, reach - y, 0)), load(lags, (g, x, reach - y, 1))
-                    re += (up_re + down_re) * cos + (up_im - down_im) * sin
-                    im += (up_im + down_im) * cos - (up_re - down_re) * sin
-                store(rows, (row, g, x, 0), re * weight)
-                store(rows, (row, g, x, 1), im * weight)
+                    even += load_pair(lags, (g, x, reach + y)) * load(table, (g, y, row, 0))
+                    odd += load_pair(lags, (g, x, reach - y)) * load(table, (g, y, row, 1))
+                store_two(rows, (0, row, 0, g, x), (1, row, 0, g, x), even * weight)
+                store_two(rows, (0, row, 1, g, x), (1, row, 1, g, x), odd * weight)
+
+
+@kernel
+def _vector_to_lags(vectors: np.ndarray, amplitudes: np.ndarray, own: np.ndarray, lags: np.ndarray) -> None:
+    for g in range(lags.shape[0]):
+        for lag in range(lags.shape[1]):
+            store(lags, (g, lag), fill(0))
+        for n in range(len(own)):
+            store(lags, (g, own[n]), load(vectors, (g, n)) * amplitudes[n // 2])
 
 
 @kernel
