@@ -201,8 +201,9 @@ def show_solver(samples: np.ndarray) -> None:
     noise = noise_variances(moments, 0.05)
     each_s = cpu_s(lambda: [solver.iterate(method.values.copy(), moments, noise) for _ in range(500)]) / 500
     bands, side = len(plan.bands.wavenumbers), int(np.sqrt(len(plan.grid.places) * 4 / np.pi)) + 2
-    # An inverse is half a product, and so is the symmetric one. Each of three transforms goes along x, then along y.
-    useful = 2 * bands * (2 * method.dictionary.size**3 + 3 * (side * side * 14 + side * 7 * 7 * 4))
+    # An inverse is half a product, and so is the symmetric one. Each of three transforms goes along x, then along y,
+    # and the grid's symmetry halves it.
+    useful = 2 * bands * (2 * method.dictionary.size**3 + 3 * (side * side * 14 + side * 7 * 7 * 4) // 2)
     square = np.ones((1024, 1024), np.float32)
     peak = 2 * 1024**3 / cpu_s(lambda: square @ square, 9)
     click.echo(

@@ -24,6 +24,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from rtloc.dsp.compilation import KernelCompiler
 from rtloc.dsp.kernel_cache import keep_on_disk
+from rtloc.dsp.lowering import element_pointer
 
 LANES = 8
 FAINTEST = 1e-30  # a power that is rounding dust, and whose reciprocal float32 still holds
@@ -34,7 +35,7 @@ _FLAGS = ("contract", "nsz")  # fused multiply-adds, but no reordering
 # Without Numba's runtime a function cannot allocate, and so needs no reference counting: it compiles and runs faster.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 # The vector type, its operators and the compiler shape every kernel, unnamed.
-_SOURCE = Path(__file__).read_bytes() + Path(__file__).with_name("compilation.py").read_bytes()
+_SOURCE = b"".join(Path(__file__).with_stem(name).read_bytes() for name in ("simd", "compilation", "lowering"))
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -115,15 +116,9 @@ def _is_packed(array: Any, index: Any, dtype: Any, axes: int) -> bool:
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, element: Any, at: int = 1) -> Any:
     """In as few instructions as can be, since these are most of what the compiler has to read."""
-    field = context.data_model_manager[signature.args[0]].get_field_position
-    offset = None
-    for axis, kind in enumerate(signature.args[at]):
-        index = context.cast(builder, builder.extract_value(arguments[at], axis), kind, types.intp)
-        if offset is not None:
-            index = builder.add(builder.mul(offset, builder.extract_value(arguments[0], [field("shape"), axis])), index)
-        offset = index
-    first = builder.bitcast(builder.extract_value(arguments[0], field("data")), element.as_pointer())
-    return builder.gep(first, [offset], inbounds=True)
+    kinds = enumerate(signature.args[at])
+    indices = [context.cast(builder, builder.extract_value(arguments[at], n), kind, types.intp) for n, kind in kinds]
+    return element_pointer(context, builder, signature.args[0], arguments[0], indices, element)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
