@@ -102,7 +102,7 @@ def test_live_positions_are_those_of_the_logs_and_every_client_takes_them(tmp_pa
         site = site_of(players)
         fuse = stack.enter_context(started(*RTLOC, "fuse", *written(tmp_path, site, []), "--bind", endpoint))
         steps = stack.enter_context(subscribe_positions(endpoint))
-        table = stack.enter_context(started(*RTLOC, "listen", endpoint, "--count", 5))
+        table = stack.enter_context(started(*RTLOC, "listen", endpoint, "--count", 30))  # the first are empty
         topics = [f"--topic={topic}" for topic in ("position", "rays", "status")]
         lines = rtloc("listen", endpoint, "--format=jsonl", "--count=25", *topics).stdout.splitlines()
         live = [next(steps) for _ in range(25)]
