@@ -71,18 +71,13 @@ class Aperture:
             return np.zeros((0, 3))
         return np.linalg.svd(left_m - left_m.mean(0))[2][dimensions:]
 
-    def unit(self, x: float, y: float, z: float) -> tuple[float, float, float]:
-        """The unit vector that agrees best with this one along the axes that the array can hear."""
-        if self.dimensions == 3:
-            length = max(math.hypot(x, y, z), 1e-12)
-            return x / length, y / length, z / length
-        y = y if self.dimensions == 2 else 0.0
-        length = math.hypot(x, y)
-        return (x / length, y / length, 0.0) if length > 1 else (x, y, math.sqrt(1 - length * length))
-
     def complete(self, directions: np.ndarray) -> np.ndarray:
-        """`unit` along the last axis."""
-        return np.array([self.unit(*row) for row in directions.reshape(-1, 3).tolist()]).reshape(directions.shape)
+        """The unit vectors that agree best with these along the axes that the array can hear."""
+        heard = directions * (np.arange(3) < self.dimensions)
+        length = np.linalg.norm(heard, axis=-1, keepdims=True)
+        if self.dimensions == 3:
+            return heard / np.maximum(length, 1e-12)
+        return heard / np.maximum(length, 1) + np.sqrt(np.maximum(1 - length**2, 0)) * [0, 0, 1]
 
     def positions_of(self, places: np.ndarray) -> np.ndarray:
         """World positions of near-field places."""

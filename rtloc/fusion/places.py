@@ -101,7 +101,9 @@ class PlaceTracker:
         """The place of each fix, by global nearest neighbour. One that may be a known source starts no new one."""
         fix, known = self._gate(fixes)
         own = [[ray for ray, is_own in each.items() if is_own] for each in fixes.rays]
-        alike, strangers = self._compare_voices(rays, fixes, own, fix, known)
+        alike, off_trails = self._compare_voices(rays, fixes, own, fix, known)
+        fixes.chance[:] *= off_trails
+        strangers = self._count_strangers(fixes, fix, known, alike)
         unknown = np.flatnonzero((fixes.chance > _BIRTH) & (np.bincount(fix, ~strangers, len(own)) == 0))
         fix, known = fix[alike], known[alike]
         loudness = np.array([sum(map(rays.activity.item, each)) for each in own])
@@ -129,23 +131,26 @@ class PlaceTracker:
     def _compare_voices(
         self, rays: Bundle, fixes: Fixes, own: list[list[int]], fix: np.ndarray, known: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """A walker's gate is wide. So for each `fix` and `known` place: whether they may have one voice, and whether
-        they have long had two. This also lowers the chances of the fixes on a walker's trail.
+        """A walker's gate is wide. So for each `fix` and `known` place, whether they may have one voice; and for
+        each of the `fixes`, the chance that it is not on a walker's trail.
         """
-        likeness = np.full(len(fix), np.inf)
+        likeness, apart = np.full(len(fix), np.inf), np.ones(len(own))
         # A new place also jumps about, until its rays are paired right.
         grown = np.array([self._now_s - self._places[p].born_s > _GROWN_S for p in known.tolist()], bool)
         if (walking := grown & (self._filters.restless[known] > _WALKING)).any():
             voices = loudest_two(rays, own)
             likeness[walking] = self._likeness(rays, voices[fix[walking]], known[walking])
             walks = np.bincount(fix, walking & (likeness > _ALIKE), len(own)) > 0
-            fixes.chance[:] *= (apart := off_the_trail(rays, fixes, voices, walks))
+            apart = off_the_trail(rays, fixes, voices, walks)
             likeness[apart[fix] < _KEEP] = -np.inf
-        alike = likeness > _ALIKE
+        return likeness > _ALIKE, apart
+
+    def _count_strangers(self, fixes: Fixes, fix: np.ndarray, known: np.ndarray, alike: np.ndarray) -> np.ndarray:
+        """Count the steps in which a place has had a second voice in its gate. Returns which have long been such."""
         crowded = set(known[alike].tolist()) & set(known[~alike & (fixes.chance[fix] > _BIRTH)].tolist())
         for p, place in enumerate(self._places):
             place.crowded = min(place.crowded + 1, _STRANGER_STEPS) if p in crowded else max(place.crowded - 1, 0)
-        return alike, ~alike & np.array([self._places[p].crowded == _STRANGER_STEPS for p in known.tolist()], bool)
+        return ~alike & np.array([self._places[p].crowded == _STRANGER_STEPS for p in known.tolist()], bool)
 
     def _likeness(self, rays: Bundle, voices: np.ndarray, known: np.ndarray) -> np.ndarray:
         """Of each voice to a place's, as long as two tracks of its last fix still sound."""

@@ -30,13 +30,10 @@ CELL_VARIANCE = 0.3  # for one unit of curvature: far above the Cramér-Rao boun
 FAINT_GAIN = 0.5  # a frame with no more than this counts a quarter
 LEAST_ERROR = math.radians(0.9)  # what early reflections leave of that in one segment, however clean
 
-# A measurement is a place, and then: the reciprocal of the variance of each component of its direction; by how much the
-# nearness has more variance than that; the gains of its frames; and whether it is clearly not where it was sought.
-INFORMATION, NEARNESS_SCALE, NET_GAIN, GROSS_GAIN, ELSEWHERE, _CURVATURE = range(4, 10)
-
-
-def variance_of(measured: np.ndarray) -> float:
-    return 1 / (measured.item(INFORMATION) + 1e-9) + LEAST_ERROR**2
+# A measurement is a place, and then: the reciprocal of the variance of each component of its direction; that variance
+# with `LEAST_ERROR`; by how much the nearness has more; the gains of its frames; and whether it is clearly not where it
+# was sought.
+INFORMATION, VARIANCE, NEARNESS_SCALE, NET_GAIN, GROSS_GAIN, ELSEWHERE, _CURVATURE = range(4, 11)
 
 
 class Fitter:
@@ -181,7 +178,7 @@ def _step(
             for axis in range(3):
                 moved += out[axis] * out[axis]
                 out[axis] += places[j, axis]
-            variance = 1 / (out[INFORMATION] + 1e-9) + LEAST_ERROR * LEAST_ERROR
-            out[ELSEWHERE] = far = 2 * variance < min(moved, beam_width * beam_width)
+            out[VARIANCE] = 1 / (out[INFORMATION] + 1e-9) + LEAST_ERROR * LEAST_ERROR
+            out[ELSEWHERE] = far = 2 * out[VARIANCE] < min(moved, beam_width * beam_width)
             elsewhere |= far
     return elsewhere

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from rtloc.dsp.simd import inlined, kernel
+from rtloc.dsp.simd import kernel
 from rtloc.plan import settle_one
 from rtloc.tracking.fitting import ELSEWHERE, GROSS_GAIN, INFORMATION, LEAST_ERROR, NET_GAIN
 from rtloc.tracking.likelihood import ECHO_S, NET, Explanation
 from rtloc.tracking.motion import SWIFT, predict, update
 from rtloc.tracking.observations import SEGMENT_S, SYLLABLE_S
-from rtloc.tracking.scene import STILL, Scene
+from rtloc.tracking.scene import STILL, Scene, distance
 from rtloc.tracking.track import ACTIVITY, INNOVATIONS, PRECISION, Track
 
 # Offsets in beams, outward along a sunflower's spiral, about as far apart as a Gauss-Newton step can reach.
@@ -66,7 +66,8 @@ def _filter(
     most_nearness: float,
     beam_width: float,
 ) -> int:
-    """Update by a measurement for each segment from the `first` on, and predict the one that follows.
+    """Update by a measurement for each segment from the `first` on, and predict the one that follows. With no
+    measurements, predict the `first` itself: one loop does both, so that the filters are compiled once.
 
     Returns the one with the most gain of those that the filters turn down, which may be of a new source; or -1.
     """
@@ -78,28 +79,19 @@ def _filter(
             averages[ACTIVITY] += (net / (measured[GROSS_GAIN] + 1) - activity) * min(seconds / ECHO_S, 1.0)
             if information > 1:
                 variance, fade = 1 / information + LEAST_ERROR * LEAST_ERROR * SEGMENT_S / seconds, math.exp(-seconds)
-                surprise = min(_squared_distance(measured, mean, scale) / variance, 20.0)
+                innovation = distance(measured, mean, scale)
+                surprise = min(innovation * innovation / variance, 20.0)
                 averages[PRECISION] = averages[PRECISION] * fade + 1 / variance
                 averages[INNOVATIONS] = averages[INNOVATIONS] * fade + surprise
                 # After a pause, the only source so far may be followed by another.
                 update(filters, mean, measured, variance, alone & (activity > 0.6))
-                apart = math.sqrt(_squared_distance(measured, mean, scale))
-                if net > most and apart > max(3 * math.sqrt(variance), beam_width / 3):
+                if net > most and distance(measured, mean, scale) > max(3 * math.sqrt(variance), beam_width / 3):
                     stray, most = n - 1, net
                 settle_one(mean[0], mean[1], mean[2], mean[3], dimensions, most_nearness, path, first + n - 1)
         if first + n < len(path):
             predict(filters, mean, segments_s[first + n], averages[ACTIVITY])
             settle_one(mean[0], mean[1], mean[2], mean[3], dimensions, most_nearness, path, first + n)
     return stray
-
-
-@inlined
-def _squared_distance(first: np.ndarray, second: np.ndarray, scale: np.ndarray) -> float:
-    squared = 0.0
-    for axis in range(4):
-        apart = (first[axis] - second[axis]) * scale[axis]
-        squared += apart * apart
-    return squared
 
 
 def _measure(scene: Scene, moving: range, segment: int, earlier: Explanation | None) -> tuple[Explanation, np.ndarray]:

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from rtloc.tracking.fitting import NEARNESS_SCALE, variance_of
+from rtloc.tracking.fitting import NEARNESS_SCALE, VARIANCE
 from rtloc.tracking.following import follow
 from rtloc.tracking.levels import update_levels
 from rtloc.tracking.likelihood import LENIENT, NET
@@ -68,8 +68,8 @@ def _refine(scene: Scene, place: np.ndarray, frames: slice) -> tuple[np.ndarray,
         before, place = place, tried[gains.sum(1).argmax()]
         if scene.beams_apart(before, place) < STILL:
             break
-    place[3] += (measured[3] - place[3]) / (1 + variance_of(measured) * measured[NEARNESS_SCALE])
-    return scene.plan.settle(place), min(variance_of(measured), scene.fitter.beam_width**2)
+    place[3] += (measured[3] - place[3]) / (1 + measured[VARIANCE] * measured[NEARNESS_SCALE])
+    return scene.plan.settle(place), min(measured.item(VARIANCE), scene.fitter.beam_width**2)
 
 
 def take_up(scene: Scene, place: np.ndarray, variance: float) -> bool:

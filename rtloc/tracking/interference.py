@@ -17,6 +17,9 @@ NEAR_AXIS = 0.3  # of a beam's width: as far as other sounds can pull a track of
 # Either of these is proof alone, and parts of them add up.
 TAIL_RISE = 0.45  # (after - before) / (after + before) of the power that is not common: 4 dB
 WAVEFRONT_SCORE = 3.0  # standard errors
+KEEPING = 1 / 3  # of a proof, for a track that has given one
+PRIOR_FRAMES = 1 / 3  # without a tail, which the mean rise starts from
+RAW_SHARE = 1 / 3  # evening the gains can favour the raw beam a little by itself, so it counts less, and only against
 
 
 def find_interference(scene: Scene, hypothesis: Hypothesis, turn: int) -> None:
@@ -37,9 +40,9 @@ def find_interference(scene: Scene, hypothesis: Hypothesis, turn: int) -> None:
         for part in hypothesis.parts:
             cells = common, seen.weights, seen.power, part.frames.start
             _compare(part.outputs, part.signals, part.shares, part.gains[NET, n], n, *cells, sums)
-        (evened, raw), tail = sums[:2] / np.sqrt(sums[2:4] + 1e-12) / WAVEFRONT_SCORE, sums[4] / (sums[5] + 1 / 3)
-        # Evening the gains can favour the raw beam a little by itself, so that one counts less, and only against.
-        track.acoustic = tail / TAIL_RISE + evened + min(raw, 0) / 3 > (1 / 3 if track.acoustic else 1)
+        evened, raw = sums[:2] / np.sqrt(sums[2:4] + 1e-12) / WAVEFRONT_SCORE
+        tail = sums[4] / (sums[5] + PRIOR_FRAMES) / TAIL_RISE
+        track.acoustic = tail + evened + RAW_SHARE * min(raw, 0) > (KEEPING if track.acoustic else 1)
 
 
 @kernel

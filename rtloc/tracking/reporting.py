@@ -72,11 +72,9 @@ class Reporter:
         return [self._estimate(track) for track in tracks]
 
     def _estimate(self, track: Track) -> Estimate:
-        scene, aperture, ahead_s = self._scene, self._scene.plan.aperture, SEGMENT_S / 2
+        scene, ahead_s = self._scene, SEGMENT_S / 2  # the filters stand at the middle of the last segment
         (x, y, z, nearness), (dx, dy, dz) = track.motion.place.tolist(), track.motion.rate.tolist()
-        # The filters stand at the middle of the last segment.
-        direction = aperture.unit(x + dx * ahead_s, y + dy * ahead_s, z + dz * ahead_s)
-        place = np.array((*direction, min(nearness, aperture.most_nearness)))
+        place = scene.plan.settle((x + dx * ahead_s, y + dy * ahead_s, z + dz * ahead_s, nearness))
         # Activity is a half at the gain at which two tenths of a second keep a source reported.
         gain = max(track.newest_gain, 0) * 0.1 / scene.plan.step_s
         activity = gain / (gain + scene.heard_gain / 2) if track.tones is None else 1.0

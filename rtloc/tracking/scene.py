@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rtloc.dsp.simd import kernel, load, minimum, store
+from rtloc.dsp.simd import inlined, kernel, load, minimum, store
 from rtloc.plan import Plan
 from rtloc.tracking.fitting import Fitter
 from rtloc.tracking.likelihood import GROSS, LENIENT, NET, Explanation, Likelihood
@@ -81,8 +81,9 @@ class Scene:
 
     def beams_apart(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """From each row of places to each of the other, in widths of the narrowest beam."""
-        apart = np.empty((first.size // 4, second.size // 4))
-        _distances(first.ravel(), second.ravel(), self.plan.grid.scale, self.fitter.beam_width, apart)
+        first, second = first.ravel().reshape(-1, 4), second.ravel().reshape(-1, 4)  # one layout, to compile once
+        apart = np.empty((len(first), len(second)))
+        _distances(first, second, self.plan.grid.scale, self.fitter.beam_width, apart)
         return apart
 
     def weigh(
@@ -158,25 +159,28 @@ def _add_won(shares: np.ndarray, signals: np.ndarray, weights: np.ndarray, out: 
                 store(out, (j, b), load(out, (j, b)) + won * load(weights, (t, b)))
 
 
+@inlined
+def distance(first: np.ndarray, second: np.ndarray, scale: np.ndarray) -> float:
+    """|(a - b) scale|, between the places with which two arrays begin."""
+    squared = 0.0
+    for axis in range(4):
+        apart = (first[axis] - second[axis]) * scale[axis]
+        squared += apart * apart
+    return math.sqrt(squared)
+
+
 @kernel
 def _distances(first: np.ndarray, second: np.ndarray, scale: np.ndarray, unit: float, out: np.ndarray) -> None:
-    """|(a - b) scale| / unit, for places that follow each other in flat arrays."""
-    for a in range(out.shape[0]):
-        for b in range(out.shape[1]):
-            squared = 0.0
-            for axis in range(4):
-                squared += ((first[4 * a + axis] - second[4 * b + axis]) * scale[axis]) ** 2
-            out[a, b] = math.sqrt(squared) / unit
+    for a in range(len(first)):
+        for b in range(len(second)):
+            out[a, b] = distance(first[a], second[b], scale) / unit
 
 
 @kernel
 def _start_of_run(paths: np.ndarray, end: int, scale: np.ndarray, tolerance: float) -> int:
     for start in range(end - 1, 0, -1):
         for j in range(len(paths)):
-            squared = 0.0
-            for axis in range(4):
-                squared += ((paths[j, start - 1, axis] - paths[j, end - 1, axis]) * scale[axis]) ** 2
-            if math.sqrt(squared) > tolerance:
+            if distance(paths[j, start - 1], paths[j, end - 1], scale) > tolerance:
                 return start
     return 0
 
