@@ -63,11 +63,16 @@ def end_trails(scene: Scene) -> None:
 
 
 def _ways(scene: Scene, paths: np.ndarray, gains: np.ndarray, arrival: int, segment_s: float) -> list[_Way]:
-    """Straight, at several speeds, and from each source that has been silent since."""
+    """Straight, at several speeds, and from each source that has been silent since.
+
+    Not from one in its first syllable: others may have begun with it, and a way gains by any that has no track yet.
+    """
     seen, support, ways = scene.seen, scene.support_of(gains[-1]), []
     lengths = {max(round(seconds / segment_s), 2) for seconds in WAYS_S}
     for track, path, own in zip(scene.tracks, paths, gains, strict=False):
-        for length in sorted(length for length in lengths if length <= arrival and track.id):
+        if not track.id or scene.now_s - track.born_s < SYLLABLE_S:
+            continue
+        for length in sorted(length for length in lengths if length <= arrival):
             start, since = arrival - length, slice(seen.edges[arrival - length // 3], None)
             pace = (paths[-1, 0] - path[start]) * [1, 1, 1, 0] / length
             silent = own[since].sum() < max(scene.heard_gain, support / 20)
