@@ -30,6 +30,8 @@ class Reporter:
         for track in scene.tracks:
             frame = scene.review(track)
             if frame >= 0 and (time_s := scene.now_s - seen.seconds_since(frame)) > track.last.time_s:
+                if HISTORY_S < time_s - max(track.last.time_s, track.tone_s) < math.inf:
+                    track.before_pause, track.resumed_s = track.last, time_s
                 segment = seen.segment_of(frame)
                 track.last = Waypoint(time_s, track.path[segment].copy(), track.motion.rate.copy(), paths, segment)
 
@@ -98,6 +100,18 @@ class Reporter:
                 track.past = max(track.past, old.past)
         if not track.id:
             track.id = self._last_id = self._last_id + 1
+        elif track.before_pause and scene.now_s - track.resumed_s < HISTORY_S:
+            self._yield_to_neighbour(track, track.before_pause)
+
+    def _yield_to_neighbour(self, track: Track, before: Waypoint) -> None:
+        """A silent track is drawn to a neighbour who speaks. If that one is remembered, they change ids."""
+        scene = self._scene
+        known = [old for old in scene.ended if scene.now_s - old.last.time_s < REMEMBER_S]
+        own, *others = scene.beams_apart(track.path[-1], np.array([before.place, *(o.last.place for o in known)]))[0]
+        if own > SAME_PLACE > min(others, default=math.inf):
+            old = known[int(np.argmin(others))]
+            track.id, old.id, track.home, old.home = old.id, track.id, old.home, track.home
+            track.born_s, old.born_s, old.last, track.before_pause = old.born_s, track.born_s, before, None
 
     def _mismatch(self, old: Track, new: Track) -> float:
         scale, beam = self._scene.plan.grid.scale[:3], self._scene.fitter.beam_width

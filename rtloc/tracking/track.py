@@ -44,6 +44,8 @@ class Track:
     home: np.ndarray  # where its id was first heard
     earlier: np.ndarray  # its mean place in about a history's length before the history
     born_s: float
+    before_pause: Waypoint | None = None  # its `last` before a pause longer than the history, which has just ended
+    resumed_s: float = -np.inf
     id: int = 0  # given when it is first reported
     tentative_id: int = 0  # negative; it stands in until then
     support: float = 0.0  # its net gain in the history
