@@ -34,7 +34,9 @@ from rtloc.dsp.simd import (
 
 # Power that lingers no longer than in a room with this reverberation time may be an echo.
 REVERBERATION_S = 0.7
-STEADY_WEIGHT = 0.03  # of a sound that neither rises nor fades, where a rise of 10 dB has 1
+# Of a sound that neither rises nor fades, where a rise of 10 dB has 1. Its cells all weigh about the same, so it loses
+# more than speech does when only the best are kept, and this allows for that.
+STEADY_WEIGHT = 0.045
 MOST_RISE = 1000.0  # beyond 30 dB a cell is no cleaner
 PEAK_S = 3.0  # a bin's recent peak is forgotten by 60 dB in this time, more slowly than any room forgets it
 DEEP_IN_A_TAIL = 1 / 6  # under this share of that peak, a rise is ever more likely to be the flutter of a tail

@@ -14,7 +14,7 @@ from rtloc.tracking.following import follow
 from rtloc.tracking.initiation import initiate
 from rtloc.tracking.interference import find_interference
 from rtloc.tracking.levels import update_levels
-from rtloc.tracking.likelihood import Explanation
+from rtloc.tracking.likelihood import LENIENT, Explanation
 from rtloc.tracking.moves import end_trails
 from rtloc.tracking.observations import HISTORY_S
 from rtloc.tracking.reporting import Reporter
@@ -80,7 +80,14 @@ class Tracker:
         if not scene.tracks:
             return []
         update_levels(scene, explained := follow(scene, scene.seen.segments - scene.seen.segments_per_step))
+        if scene.overlap and any(map(self._seems_to_resume, scene.tracks)):
+            scene.adopt(scene.weigh(scene.paths()))
         return explained
+
+    def _seems_to_resume(self, track: Track) -> bool:
+        """Where sources are taken to overlap, a silent one gains a little from every cell of a steady one."""
+        scene = self._scene
+        return track.lenient_support <= scene.heard_gain < scene.support_of(track.gains[LENIENT])
 
     def _delete(self, hypothesis: Hypothesis) -> Hypothesis:
         """One at a time, since two tracks on one source leave each other no gain."""

@@ -32,7 +32,9 @@ LEAST_F1 = {
 
 @cache
 def scored(family):
-    return score_of([make_take(family, 100, number, seconds=4) for number in range(2)], locate)
+    """One in five of the closest talkers gets a second id while they are parted, so two scenes would say little."""
+    count = 8 if family == "close10" else 2
+    return score_of([make_take(family, 100, number, seconds=4) for number in range(count)], locate)
 
 
 @pytest.mark.parametrize("family", LEAST_F1)

@@ -35,6 +35,24 @@ def test_ids_stay_through_pauses_and_do_not_slide_to_a_neighbour():
     assert ids_of(results) == {1, 2}
 
 
+@pytest.mark.parametrize("seed", [0, 6])
+def test_a_talker_who_returns_first_does_not_get_a_silent_neighbours_id(seed):
+    turns = [(20, 0), (10, 1.5), (10, 4), (20, 8), (10, 9.5)]
+    emitters = [Emitter(sounds.voice(1.4, 9 * seed + n), at, start_s=start) for n, (at, start) in enumerate(turns)]
+    results = locate(render(emitters, seed=seed, seconds=11))
+    ids = [source.id for at, start in turns for source in near(results[int((start + 1.2) / 0.096)], at, 0)]
+    assert ids == [1, 2, 2, 1, 2]
+
+
+@pytest.mark.parametrize(("seed", "start_s"), [(0, 1.25), (12, 1), (24, 1.25), (28, 2.25)])
+def test_a_new_track_does_not_hop_along_talkers_who_all_begin_at_once(seed, start_s):
+    sources = [(-30, 0), (-10, 0), (10, 0), (30, 0)]
+    results = locate(talkers(*sources, seconds=4, seed=seed, t60_s=0.5)[int(start_s * RATE) :][: RATE * 3 // 2])
+    for result in results:
+        assert sum(len(near(result, *at, 5)) for at in sources) == len(result.sources)
+    assert_exactly(results[-1], *sources)
+
+
 def test_crossing_talkers_keep_their_ids_and_are_reported_where_they_are():
     results = locate(
         render([Emitter(sounds.voice(4, 1), (-30, 30), 2), Emitter(sounds.voice(4, 2), (30, -30), -2)], 0.3)
@@ -157,6 +175,16 @@ def test_steady_noises_that_overlap_everywhere(t60_s, sources):
     assert_exactly(result, *((at, 5) for at, _ in sources), within_deg=1.5)
     for at, gain_db in sources:
         assert near(result, at, 5)[0].level_dbfs == pytest.approx(-61 + gain_db, abs=2)
+
+
+@pytest.mark.parametrize("seed", [5, 6])
+def test_talkers_who_have_stopped_do_not_flicker_back_beside_steady_machines(seed):
+    emitters = [Emitter(sounds.voice(3, 3 * seed + n), at, 5) for n, at in enumerate((20, 10, 0))]
+    for n, (at, hertz) in enumerate([(-14, 2000), (-34, 5000)]):
+        emitters.append(Emitter(sounds.whine(7, seed + n, tone_hz=hertz), at, -9, 1.2, gain_db=-3, start_s=1 + n / 2))
+    results = locate(render(emitters, 0.6, seconds=8, seed=seed))[42:]
+    assert all(source.azimuth_deg < -5 for result in results for source in result.sources)
+    assert_exactly(results[-1], (-14, -9), (-34, -9), within_deg=6)
 
 
 def test_a_steady_noise_that_moves_stays_one_source():
