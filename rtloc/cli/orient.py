@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("rtloc")
 
-_UNSURE_DEG, _POOR_DEG = 1.5, 3.0  # of an orientation, and of the misfit that is left
+_UNSURE_DEG = 1.5  # of an orientation
+_GOOD_DEG, _POOR_DEG = 1.0, 3.0  # of a misfit
 
 
 @click.command()
@@ -45,12 +46,19 @@ def command(site_path: Path, log_paths: tuple[Path, ...], out: Path) -> None:
     site = site_before(site_path, log_paths)
     with Logs(site, log_paths) as logs:
         fit = fit_orientations(site, sightings_in(logs))
-    boards = [board.turned_to(fit.rotations[n]) if fit.moments[n] else board for n, board in enumerate(site.boards)]
+    turned = (fit.moments > 0) & (not _adds_nothing(fit))
+    boards = [board.turned_to(fit.rotations[n]) if turned[n] else board for n, board in enumerate(site.boards)]
     fitted = replace(site, boards=tuple(_with_key_from(board, site_path.parent, out.parent) for board in boards))
     with replacing(out) as draft:
         draft.write_text(site_text(fitted), encoding="utf-8")
     _report(site, fitted, fit)
     log.info("wrote %s", out)
+
+
+def _adds_nothing(fit: "Fit") -> bool:
+    """The rays met already, and the walk cannot tell those angles from others at which they meet."""
+    heard = fit.moments > 0
+    return bool(fit.before_deg[heard].max() < _GOOD_DEG and fit.error_deg[heard].max() > _UNSURE_DEG)
 
 
 def _with_key_from(board: "Board", old_folder: Path, new_folder: Path) -> "Board":
@@ -67,16 +75,20 @@ def _report(site: "Site", fitted: "Site", fit: "Fit") -> None:
 
     names = [one_line(board.array_id) for board in site.boards]
     width = max(5, *map(len, names))
-    click.echo(f"{'':{width}}  {'fitted, in degrees':^23}  {'turned':>6}  {'sure':>5}  {'misfit':^13}  heard")
-    click.echo(f"{'board':{width}}  {'yaw':>7} {'pitch':>7} {'roll':>7}  {'by':>6}  {'to':>5}  before  after  for s")
+    kept = _adds_nothing(fit)
+    click.echo(f"{'':{width}}  {'fitted, in degrees':^23}  {'':19}  {'misfit':^13}  audio")
+    click.echo(f"{'board':{width}}  {'yaw':>7} {'pitch':>7} {'roll':>7}  change  uncertainty  before  after    (s)")
     for n, (name, old, new) in enumerate(zip(names, site.boards, fitted.boards, strict=True)):
         if fit.moments[n]:
             turned_deg = math.degrees(Rotation.from_matrix(new.rotation @ old.rotation.T).magnitude())
             angles = f"{new.yaw_deg:z7.1f} {new.pitch_deg:z7.1f} {new.roll_deg:z7.1f}"
-            misfit = f"{fit.before_deg[n]:6.1f} {fit.after_deg[n]:6.1f}"
-            turn = f"{turned_deg:6.1f}  {fit.error_deg[n]:5.1f}"
+            misfit = f"{fit.before_deg[n]:6.1f} {(fit.before_deg if kept else fit.after_deg)[n]:6.1f}"
+            turn = f"{turned_deg:6.1f}  {fit.error_deg[n]:11.1f}"
             click.echo(f"{name:{width}}  {angles}  {turn}  {misfit}  {fit.moments[n] / 10:5.0f}")
-    click.echo(f"The talker's mouth was at z = {fit.height_m:.2f} m.")
+    if kept:
+        log.info("the site file's angles fit this walk, which is too little to improve them, so they are kept")
+    else:
+        click.echo(f"The talker's mouth was at z = {fit.height_m:.2f} m.")
     doubts = {
         "heard too little of the walk, so left as in the site file": fit.moments == 0,
         "the walk leaves the angles unsure; walk more widely, near and far, or add a board": fit.error_deg

@@ -171,6 +171,14 @@ def test_orient_mends_angles_that_are_ten_degrees_wrong_beside_a_fan(tmp_path):
     assert read_site(out) == fitted
 
 
+@pytest.mark.parametrize("way", [wandering(2), seated(*SEAT)])
+def test_orient_keeps_angles_that_fit_if_the_walk_cannot_better_them(tmp_path, way):
+    arguments, out = written(tmp_path, TWO, results_of(TWO, [Voice(way)], 12)), tmp_path / "fitted.toml"
+    done = rtloc("orient", *arguments, "--out", out)
+    assert "they are kept" in done.stderr and "leaves the angles unsure" in done.stderr
+    assert read_site(out) == read_site(arguments[0])
+
+
 def test_orient_needs_no_first_guess():
     blank = Site(boards=tuple(board.turned_to(np.eye(3)) for board in THREE.boards))
     fit = fit_orientations(blank, sightings_in(merged(results_of(THREE, [Voice(wandering(3))], 40))))
