@@ -34,6 +34,17 @@ visible() {
     printf '%s\n' "$found"
 }
 
+# An environment's scripts name its folder, which has another path once the tree is the root.
+relocate() {
+    "$python" - "$root" "$program" <<'END'
+import os, pathlib, sys
+root, program = map(os.fsencode, sys.argv[1:])
+for path in pathlib.Path(os.fsdecode(root + program), "bin").iterdir():
+    if path.is_file() and not path.is_symlink() and b"\0" not in (text := path.read_bytes()):
+        path.write_bytes(text.replace(root + program, program))
+END
+}
+
 if [ -n "$command" ]; then
     command=$(visible "$command")
 else
@@ -55,7 +66,9 @@ echo "uninstall.sh removes this folder." >"$root$mark"
 if [ -z "$command" ]; then
     "$python" -m venv "$root$program"
     "$root$program/bin/python" -m pip install --quiet "$checkout"
+    [ -z "${root%/}" ] || relocate
 elif [ "$command" != "$(readlink -f "$root$program/bin/rtloc")" ]; then
+    case $command in "$root"/*) command=${command#"$root"} ;; esac
     ln -sf "$command" "$root$program/bin/rtloc"
 fi
 [ -e "$root$link" ] || [ -L "$root$link" ] || ln -s $program/bin/rtloc "$root$link"

@@ -20,7 +20,7 @@ refuse() {
 check_root() {
     if [ -n "$root" ]; then
         [ -d "$root" ] || refuse "$root is not a folder"
-        root=$(cd "$root" && pwd)
+        root=$(cd "$root" && pwd -P)
     elif [ "$(id -u)" != 0 ]; then
         refuse "run this with sudo"
     elif [ ! -d /run/systemd/system ]; then

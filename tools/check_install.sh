@@ -25,3 +25,9 @@ for origin in dist/*.whl "git+file://$(printf %s "$checkout" | sed 's/ /%20/g')"
     $pip uninstall --yes rtloc
     rm -rf venv/lib/python*/site-packages/rtloc # the bytecode that it left
 done
+
+echo "== the service, installed into a file tree"
+mkdir "a tree"
+PIP_COMPILE=0 PIP_DISABLE_PIP_VERSION_CHECK=1 "$checkout/systemd/install.sh" --root "a tree" --python "$scratch/venv/bin/python"
+grep -q /opt/rtloc/bin/python "a tree/opt/rtloc/bin/rtloc"
+if grep -rl "a tree" "a tree/opt/rtloc/bin"; then echo "these name the tree's folder" && exit 1; fi

@@ -61,6 +61,12 @@ def test_installing_and_uninstalling_keep_what_is_the_users(tmp_path):
     assert (root / "etc/rtloc/rtloc.toml").read_text() == "mine"
 
 
+def test_a_command_inside_the_tree_is_linked_by_its_path_there(tmp_path):
+    (tmp_path / "rtloc").touch(0o755)
+    assert run(SYSTEMD / "install.sh", "--root", tmp_path, "--command", tmp_path / "rtloc").returncode == 0
+    assert str((tmp_path / "opt/rtloc/bin/rtloc").readlink()) == "/rtloc"
+
+
 def test_neither_script_touches_an_installation_of_somebody_else(tmp_path):
     (tmp_path / "opt/rtloc").mkdir(parents=True)
     (tmp_path / "opt/rtloc/theirs").touch()
