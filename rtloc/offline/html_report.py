@@ -61,11 +61,12 @@ def _sections(panel: Panel, style: Style) -> Iterable[str]:
         )
         for s in sources
     ]
-    error, activity, note = "Error", "Sounds", "The error holds a source nine times in ten, and spans its way."
+    error, activity = "Error", "Sounds"
+    note = "A source is within its error nine times in ten. The error includes its movement."
     if panel.bare_peaks:
         error, activity = "Spread", "Height"
-        note = f"As {PEAKS_NOTE}, the spread is the grid's separation and the peak's way."
-        note += " The height is against the strongest peak."
+        note = f"As {PEAKS_NOTE}, the spread is the least gap between peaks, plus this one's movement."
+        note += " The height is relative to the strongest peak."
     headings = "id", "Azimuth", "Elevation", error, f"Level ({style.unit})", activity, "Strongest frequencies"
     yield _table(headings, rows) if rows else "<p>None was found.</p>"
     yield f'<p class="note">The most prominent first. {note}</p>'

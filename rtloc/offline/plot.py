@@ -29,7 +29,7 @@ _MOST_LABELS = 24
 _PANEL_INCHES = (11, 5.5)
 _TURNS_DEG = (-360, 0, 360)  # what passes one end of the azimuth axis comes in at the other
 _FIELDS = ("seq", "time", "id", "azimuth", "elevation", "error", "activity", "level")
-PEAKS_NOTE = "the paper's preset knows no error and no activity"
+PEAKS_NOTE = "the paper's preset estimates neither error nor activity"
 
 
 class Panel:
@@ -167,7 +167,7 @@ def _draw_tracks(figure: Any, points: np.ndarray, last: Result, stride: int, bar
         azimuth.text(0.5, 0.5, "no sources", transform=azimuth.transAxes, ha="center")
     if stretches:
         key = (
-            f"{PEAKS_NOTE}: a band is the grid's separation, and a mark its peak's height"
+            f"{PEAKS_NOTE}: a band is the least gap between peaks, a mark a peak's height"
             if bare_peaks
             else "a band holds its source nine times in ten; "
             "marks are strong while it sounds, and faint while it is silent"
@@ -261,7 +261,7 @@ def _caption(sources: tuple[Source, ...], bare_peaks: bool) -> str:
     lines = ["      ".join(notes[first : first + 3]) for first in range(0, len(notes), 3)]
     key = "a circle holds its source nine times in ten"
     if bare_peaks:
-        key = f"{PEAKS_NOTE}: a circle is the grid's separation"
+        key = f"{PEAKS_NOTE}: a circle is the least gap between peaks"
     return "\n".join([*lines, key]) if notes else ""
 
 

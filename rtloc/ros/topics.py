@@ -40,7 +40,7 @@ def relay(receiver: Receiver, node: RosNode, stopped: Callable[[], bool]) -> Non
             if not message.boards and message.mount != mount:
                 mount = message.mount
                 forward = "the board faces" if mount == "upright" else "the array's own x axis points"
-                log.info("mount %s: the axes are ROS's if %s forward, or the daemon is told its turn", mount, forward)
+                log.info("mount %s: the axes are ROS's if %s forward; if not, give the daemon --yaw", mount, forward)
         if not daemon.alive:
             view.clear()
         elif time.monotonic() - view.shown_at_s > _OUTDATED_S:

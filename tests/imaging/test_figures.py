@@ -106,7 +106,7 @@ def test_the_papers_peaks_are_not_said_to_have_an_error_or_an_activity(tmp_path,
     assert run("locate", take, "--preset", "paper", "--method", "srp-phat", *whole, *figures).returncode == 0
     plot, page = (tmp_path / "p.svg").read_text(), (tmp_path / "r.html").read_text()
     for text in plot, page:
-        assert "knows no error and no activity" in text and "nine times in ten" not in text
+        assert "estimates neither error nor activity" in text and "nine times in ten" not in text
     assert ("1: 100% of the strongest peak" in plot) == bool(whole) and "sounds" not in plot
     assert "<th>Spread</th><th>Level (dBFS)</th><th>Height</th>" in page
 
