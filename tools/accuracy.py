@@ -43,7 +43,7 @@ def _tracking(name: str, value: Any) -> Callable[[], AbstractContextManager[Any]
 
 # Each takes one departure from the paper back out.
 _WITHOUT: dict[str, Callable[[], AbstractContextManager[Any]]] = {
-    "nothing": nullcontext,
+    "nothing (the default)": nullcontext,
     "the tracker": lambda: _preset(tracker="peaks"),
     "weighted cells in the solver": lambda: _preset(weighs_cells=False),
     "short frames": lambda: patch.object(
@@ -54,18 +54,18 @@ _WITHOUT: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "warm start": lambda: patch.object(SrpSbl, "solve", _cold_solve),
     "pauses of the solver": lambda: _both(_tracking("search.LATEST_S", 0.0)(), _tracking("search.WHEN_IDLE_S", 0.01)()),
     "microphone checks": lambda: _preset(repairs_microphones=False),
-    "the peak of the unexplained sound": lambda: patch.object(Method, "loudest_unexplained", lambda self: []),
+    "the residual peak as a candidate": lambda: patch.object(Method, "loudest_unexplained", lambda self: []),
     "the discount of repeated cells": _tracking("observations.REPEATED", 0.0),
     "the discount for echoes": _tracking("likelihood.ECHO", 0.0),
     "tests for echoes": _tracking("echoes.ECHO_RATIO", 1e3),
-    "looking around swift sources": lambda: _both(
+    "the search around fast sources": lambda: _both(
         _tracking("following.SWIFT", np.inf)(), _tracking("motion.SWIFT", np.inf)()
     ),
-    "moves": _tracking("initiation.move", lambda *_: False),
-    "the end of trails": _tracking("tracker.end_trails", lambda _: None),
-    "splits": _tracking("tracker.split", lambda *_: False),
+    "moving a track": _tracking("initiation.move", lambda *_: False),
+    "deleting tracks on a trail": _tracking("tracker.end_trails", lambda _: None),
+    "splitting a track": _tracking("tracker.split", lambda *_: False),
     "overlap of steady sounds": lambda: patch.object(Scene, "is_steady", lambda *_: False),
-    "held tones": _tracking("observations.TONAL", 2.0),
+    "assigning a tone to its onset": _tracking("observations.TONAL", 2.0),
 }
 
 
