@@ -51,8 +51,15 @@ def test_the_low_latency_separates_too(scene, samples):
 
 
 def test_a_new_tracks_audio_starts_before_its_first_syllable():
-    """In an excluded sector at first, so that it is surely reported late."""
-    scene = scene_of(replace(talker(0, 0), azimuth_deg=(0, 60)), seconds=2, t60_s=0)
+    messages = separated(scene_of(talker(LEFT, 0), seconds=1.2).render())
+    assert pieces_of(messages, 1)[0].start_s < ONSET_S
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_track_that_is_reported_late_has_its_audio_from_the_start(seed):
+    """It walks out of an excluded sector. A voice might pause at the edge, and be a new source beyond it."""
+    sound = sounds.noise(2.4, seed, RATE, band_hz=(100, 7000))
+    scene = scene_of(Emitter(sound, (0, 60), start_s=ONSET_S), seconds=2, t60_s=0)
     messages = separated(scene.render(), Settings(exclude=(Sector(azimuth_deg=(-10, 10)),)))
     found_s = next(audio.start_s for audio in messages if audio.sources)
     assert pieces_of(messages, 1)[0].start_s < ONSET_S < found_s - 0.2
