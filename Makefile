@@ -47,7 +47,7 @@ lint: $(VENV)/.developer
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
-check-install: $(VENV)/.developer
+check-install: | $(BIN)/pip
 	sh tools/check_install.sh $(BIN)/python
 
 check-system: $(VENV)/.developer

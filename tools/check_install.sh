@@ -1,7 +1,7 @@
 #!/bin/sh
 # Installs rtloc outside the checkout, from a built wheel and then from a git URL, and runs the demo from each.
 #
-#   check_install.sh PYTHON    where PYTHON has the package `build`
+#   check_install.sh PYTHON    where PYTHON has pip
 set -eu
 unset PYTHONPATH
 
@@ -10,19 +10,22 @@ checkout=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
-"$python" -m build --outdir "$scratch/dist" "$checkout" >"$scratch/build.log" 2>&1 || { cat "$scratch/build.log" && exit 1; }
-"$python" -m venv "$scratch/venv"
+"$python" -m venv --without-pip "$scratch/builder"
+"$python" -m venv --without-pip "$scratch/venv"
+python=$("$python" -c 'import sys; print(sys.executable)')
 cd "$scratch"
+pip() { "$python" -m pip --quiet --disable-pip-version-check --python "$@"; }
+pip builder install "build>=1.2"
+builder/bin/python -m build --outdir dist "$checkout" >build.log 2>&1 || { cat build.log && exit 1; }
 export NUMBA_CACHE_DIR="$scratch/kernels" # the second install need not compile them again
-pip="venv/bin/python -m pip --quiet --disable-pip-version-check"
 
 for origin in dist/*.whl "git+file://$(printf %s "$checkout" | sed 's/ /%20/g')"; do
     echo "== rtloc demo, installed from $origin"
-    $pip install --no-compile "$origin"
+    pip venv install --no-compile "$origin"
     venv/bin/rtloc demo --seconds 3 >demo.txt
     cat demo.txt
     grep -q ' id [0-9]' demo.txt || { echo "the demo found no talker" && exit 1; }
-    $pip uninstall --yes rtloc
+    pip venv uninstall --yes rtloc
     rm -rf venv/lib/python*/site-packages/rtloc # the bytecode that it left
 done
 
