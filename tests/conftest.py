@@ -3,20 +3,12 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
-from threadpoolctl import threadpool_limits
 
 # Child processes run the code of this checkout, whatever else is installed.
 os.environ["PYTHONPATH"] = str(Path(__file__).resolve().parent.parent)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _one_blas_thread_for_each_worker():
-    """A second thread would spin on the other worker's core. Child processes keep their own default."""
-    with threadpool_limits(1):
-        yield
 
 
 def _fail_if_skipped_in_ci(report):
